@@ -1,0 +1,3 @@
+//! The `pinstripe-loadtest` command.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Textbook locks, registers and atomic snapshots.

@@ -1,0 +1,4 @@
+//! The Pinstripe server.
+
+mod log;
+mod store;

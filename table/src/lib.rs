@@ -1,0 +1,1 @@
+//! A lock-striped concurrent hash set.
