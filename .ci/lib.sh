@@ -1,0 +1,27 @@
+# shellcheck shell=bash
+# Sourced by the checks and benchmarks: installs the tools that they need.
+
+project_root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+# need COMMAND PACKAGE: installs the Debian package unless the command is there.
+need() {
+  command -v "$1" >/dev/null && return
+  local -a as_root=(env DEBIAN_FRONTEND=noninteractive)
+  [ "$(id -u)" = 0 ] || as_root=(sudo "${as_root[@]}")
+  echo "installing $2, for $1" >&2
+  "${as_root[@]}" apt-get update -qq
+  "${as_root[@]}" apt-get install -y -qq --no-install-recommends "$2" >/dev/null
+}
+
+# python_env: puts the Python tools of requirements.txt on the PATH.
+python_env() {
+  local venv=$project_root/target/venv wanted=$project_root/.ci/requirements.txt
+  if ! cmp -s "$wanted" "$venv/requirements.txt"; then
+    need python3 python3
+    python3 -c 'import ensurepip' 2>/dev/null || need python3-venv python3-venv
+    python3 -m venv "$venv"
+    "$venv/bin/pip" install --quiet --requirement "$wanted"
+    cp "$wanted" "$venv/requirements.txt"
+  fi
+  PATH=$venv/bin:$PATH
+}
