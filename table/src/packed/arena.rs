@@ -1,0 +1,132 @@
+//! A stripe's keys, end to end in one allocation.
+//!
+//! A record is a header byte, a two-byte length if the header has no room for it, an eight-byte
+//! deadline if there is one, and the key. So a short key with no deadline costs one byte more than
+//! itself. Records are only appended; removed ones stay, marked, until the arena is copied.
+
+use super::{Entry, MAX_KEY_BYTES, Millis};
+use crate::striped::prefetch;
+
+const REMOVED: u8 = 0b1000_0000;
+const HAS_DEADLINE: u8 = 0b0100_0000;
+/// The key's length, or 0 if that follows.
+const SHORT_LENGTH: u8 = 0b0011_1111;
+
+const _: () = assert!(MAX_KEY_BYTES <= u16::MAX as usize);
+
+/// Offsets end at 4 GiB. The rest is room for the writes that were let in before this was reached.
+const NEARLY_FULL: usize = 3 << 30;
+
+/// Where a record starts.
+pub(super) type Offset = u32;
+
+#[derive(Default)]
+pub(super) struct Arena {
+    bytes: Vec<u8>,
+    /// Bytes in removed records.
+    garbage: usize,
+}
+
+pub(super) struct Record<'a> {
+    pub key: &'a [u8],
+    pub entry: Entry,
+    size: usize,
+}
+
+impl Arena {
+    /// An empty arena with just the room for the records that this one has not removed.
+    pub(super) fn successor(&self) -> Self {
+        Self {
+            bytes: Vec::with_capacity(self.bytes.len() - self.garbage),
+            garbage: 0,
+        }
+    }
+
+    #[inline]
+    pub(super) fn allocated_bytes(&self) -> usize {
+        self.bytes.capacity()
+    }
+
+    /// Whether more than one part in `parts` is garbage.
+    #[inline]
+    pub(super) fn wastes_one_in(&self, parts: usize) -> bool {
+        self.garbage > self.bytes.len() / parts
+    }
+
+    #[inline]
+    pub(super) fn is_nearly_full(&self) -> bool {
+        self.bytes.len() > NEARLY_FULL
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, key: &[u8], deadline: Option<Millis>) -> Offset {
+        let offset = self
+            .bytes
+            .len()
+            .try_into()
+            .expect("the owner stops inserting when a set is full");
+        let short_length = u8::try_from(key.len())
+            .ok()
+            .filter(|&length| length <= SHORT_LENGTH)
+            .unwrap_or(0);
+        let size =
+            1 + if short_length == 0 { 2 } else { 0 } + deadline.map_or(0, |_| 8) + key.len();
+        if self.bytes.capacity() - self.bytes.len() < size {
+            // Not doubling: the slack is paid for every key in the set.
+            self.bytes.reserve_exact(size + self.bytes.len() / 16);
+        }
+        self.bytes
+            .push(short_length | deadline.map_or(0, |_| HAS_DEADLINE));
+        if short_length == 0 {
+            self.bytes.extend((key.len() as u16).to_le_bytes());
+        }
+        if let Some(deadline) = deadline {
+            self.bytes.extend(deadline.to_le_bytes());
+        }
+        self.bytes.extend_from_slice(key);
+        offset
+    }
+
+    #[inline]
+    pub(super) fn get(&self, offset: Offset) -> Record<'_> {
+        let record = &self.bytes[offset as usize..];
+        let header = record[0];
+        let mut read = 1;
+        let length = match header & SHORT_LENGTH {
+            0 => u16::from_le_bytes(field(record, &mut read)).into(),
+            short => usize::from(short),
+        };
+        let deadline =
+            (header & HAS_DEADLINE != 0).then(|| u64::from_le_bytes(field(record, &mut read)));
+        Record {
+            key: &record[read..read + length],
+            entry: Entry { deadline },
+            size: read + length,
+        }
+    }
+
+    /// Starts to fetch a record, which may straddle two cache lines.
+    #[inline]
+    pub(super) fn prefetch(&self, offset: Offset, key_length: usize) {
+        let start = self.bytes.as_ptr().wrapping_add(offset as usize);
+        prefetch(start);
+        prefetch(start.wrapping_add(key_length));
+    }
+
+    pub(super) fn remove(&mut self, offset: Offset) {
+        self.garbage += self.get(offset).size;
+        self.bytes[offset as usize] |= REMOVED;
+    }
+
+    pub(super) fn is_removed(&self, offset: Offset) -> bool {
+        self.bytes[offset as usize] & REMOVED != 0
+    }
+}
+
+#[inline]
+fn field<const N: usize>(record: &[u8], read: &mut usize) -> [u8; N] {
+    let mut bytes = [0; N];
+    bytes.copy_from_slice(&record[*read..*read + N]);
+    *read += N;
+    bytes
+}

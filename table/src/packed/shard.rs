@@ -1,0 +1,257 @@
+//! The contents of one stripe, and the changes that can be made to them under its lock.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use siphasher::sip::SipHasher13;
+
+use super::arena::{Arena, Offset, Record};
+use super::{Effect, Entry, Journal, Millis};
+use crate::chains::{Chains, Link, Spot};
+use crate::striped::{Changes, Contents, Counts, Place, Rehash, Striping};
+
+const SLOTS: usize = 12;
+
+type Due = Reverse<(Millis, Offset)>;
+
+/// A key that has been hashed.
+#[derive(Clone, Copy)]
+pub(super) struct Key<'a> {
+    pub bytes: &'a [u8],
+    pub place: Place,
+}
+
+/// In this order, so that the chains' heads lie in the lock's cache line.
+#[derive(Default)]
+#[repr(C)]
+pub(super) struct Shard {
+    chains: Chains<Offset, SLOTS>,
+    arena: Arena,
+    /// The log position of the last change, which every answer from this stripe depends on.
+    pub position: u64,
+    /// The records that have a deadline, earliest first. Removed ones are skipped when they come up.
+    deadlines: BinaryHeap<Due>,
+}
+
+/// An operation's time, and where its changes are noted.
+pub(super) struct Edit<'a> {
+    pub now: Millis,
+    pub journal: &'a mut dyn Journal,
+    /// What has not been counted yet.
+    pub changes: Changes,
+    has_uncommitted: bool,
+}
+
+impl<'a> Edit<'a> {
+    pub(super) fn new(now: Millis, journal: &'a mut dyn Journal) -> Self {
+        Self {
+            now,
+            journal,
+            changes: Changes::default(),
+            has_uncommitted: false,
+        }
+    }
+
+    #[inline]
+    fn record(&mut self, effect: Effect<'_>) {
+        *match effect {
+            Effect::Insert { .. } => &mut self.changes.inserted,
+            Effect::Remove { .. } => &mut self.changes.removed,
+            Effect::Expire { .. } => &mut self.changes.expired,
+        } += 1;
+        self.has_uncommitted = true;
+        self.journal.record(effect);
+    }
+
+    /// Commits what was done to these shards, whose locks are about to be released.
+    pub(super) fn commit<'s>(&mut self, shards: impl IntoIterator<Item = &'s mut Shard>) {
+        let position = if std::mem::take(&mut self.has_uncommitted) {
+            self.journal.commit()
+        } else {
+            0
+        };
+        for shard in shards {
+            shard.position = shard.position.max(position);
+            self.journal.observe(shard.position);
+        }
+    }
+}
+
+impl Contents for Shard {
+    type Bucket = Link<Offset, SLOTS>;
+    type Tally = Counts;
+
+    /// 11.5 keys in a link of 12, so that even just after a doubling a key's share is about 11 bytes.
+    const MAX_HALF_LOAD: usize = 23;
+
+    #[inline]
+    fn buckets(&self) -> &[Self::Bucket] {
+        self.chains.heads()
+    }
+
+    #[inline]
+    fn memory_bytes(&self) -> usize {
+        self.chains.allocated_bytes()
+            + self.arena.allocated_bytes()
+            + self.deadlines.capacity() * size_of::<Due>()
+    }
+
+    fn emptied(&self) -> Self {
+        Self {
+            position: self.position,
+            ..Self::default()
+        }
+    }
+}
+
+impl Rehash<SipHasher13> for Shard {
+    fn rehash(
+        &mut self,
+        buckets: &mut Box<[Self::Bucket]>,
+        hasher: &SipHasher13,
+        striping: Striping,
+    ) {
+        let place = |&offset: &Offset| striping.place(hasher.hash(self.arena.get(offset).key));
+        self.chains.move_into(buckets, place);
+    }
+}
+
+impl Shard {
+    #[inline]
+    fn find(&self, key: Key<'_>) -> Option<(Spot, Entry)> {
+        let mut entry = Entry { deadline: None };
+        let (spot, _) = self.chains.find(key.place, |&offset| {
+            let record = self.arena.get(offset);
+            entry = record.entry;
+            record.key == key.bytes
+        })?;
+        Some((spot, entry))
+    }
+
+    /// The key's entry, whether or not it has expired.
+    #[inline]
+    pub(super) fn peek(&self, key: Key<'_>) -> Option<Entry> {
+        self.find(key).map(|(_, entry)| entry)
+    }
+
+    /// Starts to fetch the record that the key will most likely be compared with.
+    #[inline]
+    pub(super) fn prefetch(&self, key: Key<'_>) {
+        if let Some((_, &offset)) = self.chains.find(key.place, |_| true) {
+            self.arena.prefetch(offset, key.bytes.len());
+        }
+    }
+
+    pub(super) fn records(&self, bucket: usize) -> impl Iterator<Item = Record<'_>> {
+        self.chains
+            .bucket(bucket)
+            .map(|(_, &offset)| self.arena.get(offset))
+    }
+
+    /// Finds the key, unless it has expired, in which case this removes it.
+    #[inline]
+    pub(super) fn find_live(&mut self, key: Key<'_>, edit: &mut Edit<'_>) -> Option<(Spot, Entry)> {
+        let (spot, entry) = self.find(key)?;
+        if entry.is_expired(edit.now) {
+            self.unlink(spot);
+            edit.record(Effect::Expire { key: key.bytes });
+            return None;
+        }
+        Some((spot, entry))
+    }
+
+    /// There must be buckets.
+    pub(super) fn insert(
+        &mut self,
+        key: Key<'_>,
+        deadline: Option<Millis>,
+        edit: &mut Edit<'_>,
+    ) -> bool {
+        if self.find_live(key, edit).is_some() {
+            return false;
+        }
+        // Tidying normally comes first. This bounds the arena where it does not.
+        self.compact_if_wasting_one_in(2);
+        let offset = self.arena.push(key.bytes, deadline);
+        self.chains.add(key.place, offset);
+        if let Some(deadline) = deadline {
+            self.deadlines.push(Reverse((deadline, offset)));
+        }
+        edit.record(Effect::Insert {
+            key: key.bytes,
+            deadline,
+        });
+        true
+    }
+
+    pub(super) fn remove(&mut self, key: Key<'_>, edit: &mut Edit<'_>) -> bool {
+        let Some((spot, _)) = self.find_live(key, edit) else {
+            return false;
+        };
+        self.unlink(spot);
+        edit.record(Effect::Remove { key: key.bytes });
+        true
+    }
+
+    fn unlink(&mut self, spot: Spot) {
+        if let Some(offset) = self.chains.remove(spot) {
+            self.arena.remove(offset);
+        }
+    }
+
+    /// No key here is due before this.
+    pub(super) fn earliest_deadline(&self) -> Option<Millis> {
+        self.deadlines
+            .peek()
+            .map(|&Reverse((deadline, _))| deadline)
+    }
+
+    /// Deals with the earliest deadline, and says whether it was due.
+    pub(super) fn expire_earliest(
+        &mut self,
+        place: impl Fn(&[u8]) -> Place,
+        edit: &mut Edit<'_>,
+    ) -> bool {
+        let Some(&Reverse((deadline, offset))) = self.deadlines.peek() else {
+            return false;
+        };
+        if deadline > edit.now {
+            return false;
+        }
+        self.deadlines.pop();
+        if !self.arena.is_removed(offset) {
+            let key = self.arena.get(offset).key;
+            if let Some((spot, _)) = self.chains.find(place(key), |&held| held == offset) {
+                edit.record(Effect::Expire { key });
+                self.unlink(spot);
+            }
+        }
+        true
+    }
+
+    #[inline]
+    pub(super) fn is_nearly_full(&self) -> bool {
+        self.arena.is_nearly_full()
+    }
+
+    /// Copies the keys to a new arena if more than one part in `parts` of this one is garbage.
+    #[inline]
+    pub(super) fn compact_if_wasting_one_in(&mut self, parts: usize) {
+        if self.arena.wastes_one_in(parts) {
+            self.compact();
+        }
+    }
+
+    #[cold]
+    fn compact(&mut self) {
+        let mut arena = self.arena.successor();
+        let mut deadlines = Vec::new();
+        for offset in self.chains.entries_mut() {
+            let Record { key, entry, .. } = self.arena.get(*offset);
+            *offset = arena.push(key, entry.deadline);
+            deadlines.extend(entry.deadline.map(|deadline| Reverse((deadline, *offset))));
+        }
+        deadlines.shrink_to_fit();
+        (self.arena, self.deadlines) = (arena, deadlines.into());
+    }
+}
