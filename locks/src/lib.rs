@@ -2,10 +2,12 @@
 
 mod bakery;
 mod baseline;
+pub mod deadlock;
 mod exclusive;
 mod filter;
 mod flag_bakery;
 mod peterson;
+pub mod registers;
 mod rw;
 mod slots;
 pub mod snapshot;
