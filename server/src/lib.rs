@@ -3,5 +3,7 @@
 mod console;
 #[doc(hidden)]
 pub mod list;
-mod log;
-mod store;
+#[doc(hidden)]
+pub mod log;
+#[doc(hidden)]
+pub mod store;
