@@ -95,7 +95,13 @@ fn the_length_limit_counts_the_key_alone() {
     let (longest, blanks) = ("é".repeat(4096), " \t".repeat(5000));
     let padded = format!("{blanks}{longest}{blanks}\n#{longest}{longest}\nb");
     assert_eq!(keys(padded, &with_comments()), [&longest, "b"]);
-    for long in [format!("a\n{longest}x\n"), format!("a\nb{blanks}c")] {
+    // The mark straddles the limit, and what follows it would fit in its place.
+    let straddled = format!("a\n{}\u{feff}x", &longest[2..]);
+    for long in [
+        format!("a\n{longest}x\n"),
+        format!("a\nb{blanks}c"),
+        straddled,
+    ] {
         assert_eq!(fault(long, &plain()), (1, Some(2), Kind::KeyTooLong));
     }
 }
