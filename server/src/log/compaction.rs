@@ -36,7 +36,7 @@ pub(crate) struct Switched<'a> {
 }
 
 impl Log {
-    /// Whether enough of the files is dead, if a dump would take `live_bytes`.
+    /// Whether enough of the files is dead, and there is room for a dump of `live_bytes`.
     pub(crate) fn needs_compaction(&self, live_bytes: u64) -> bool {
         let queue = self.queue.lock();
         let dead = (queue.older_bytes + queue.group.end()).saturating_sub(live_bytes);
@@ -44,7 +44,15 @@ impl Log {
             true => live_bytes / 8 + self.sizes.spare / 4,
             false => live_bytes / 2 + self.sizes.slack,
         };
-        dead > tolerated && queue.accepting().is_ok()
+        let wanted = dead > tolerated && queue.accepting().is_ok();
+        let unclaimed = queue.allocated.saturating_sub(queue.claimed());
+        drop(queue);
+        let needed = self.room_to_compact(live_bytes).saturating_sub(unclaimed);
+        wanted && self.free_bytes().is_ok_and(|free| free >= needed)
+    }
+
+    fn room_to_compact(&self, live_bytes: u64) -> u64 {
+        live_bytes + self.sizes.spare / 4
     }
 
     /// The size of the current segment's records.
@@ -55,16 +63,8 @@ impl Log {
     /// Begins a compaction. Only one may be under way at a time.
     pub(crate) fn prepare_compaction(&self, live_bytes: u64) -> io::Result<Prepared<'_>> {
         let started = Instant::now();
-        let queue = self.queue.lock();
-        let current = queue.segment.header;
-        let unclaimed = queue.allocated.saturating_sub(queue.claimed());
-        drop(queue);
-
-        let (free, needed) = (self.free_bytes()?, live_bytes + self.sizes.spare / 4);
-        if free.saturating_add(unclaimed) < needed {
-            let message = format!("it needs {needed} bytes, and {free} are free");
-            return Err(io::Error::new(io::ErrorKind::StorageFull, message));
-        }
+        let current = self.queue.lock().segment.header;
+        let (free, needed) = (self.free_bytes()?, self.room_to_compact(live_bytes));
         if free < needed {
             self.release_room()?;
         }

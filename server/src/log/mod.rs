@@ -82,6 +82,8 @@ pub struct Sizes {
     pub slack: u64,
     /// A frame that has reached this size takes no more records.
     pub frame: usize,
+    /// Writes are refused while more than this waits for the disk.
+    pub backlog: usize,
 }
 
 impl Default for Sizes {
@@ -91,6 +93,7 @@ impl Default for Sizes {
             step: 4 << 20,
             slack: 32 << 20,
             frame: 64 << 10,
+            backlog: 128 << 20,
         }
     }
 }

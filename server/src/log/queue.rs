@@ -104,7 +104,7 @@ pub(super) struct Queue {
     /// How much of that room reservations have been promised and have not used.
     pub(super) promised: u64,
     pub(super) reservations: usize,
-    /// Whether a write has been refused for lack of room since the last compaction.
+    /// Whether a write was refused for lack of room, and none has been found since.
     pub(super) short_of_room: bool,
     /// The size of the dump and of the earlier segments.
     pub(super) older_bytes: u64,

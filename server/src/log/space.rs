@@ -26,8 +26,8 @@ pub(crate) enum Priority {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Refusal {
     Full,
-    /// The log is closed or has failed, for this reason.
-    Stopped(String),
+    /// The log is closed, has failed or is far behind.
+    Unavailable(String),
 }
 
 /// The right to append some bytes. Dropping it sends what was appended on its way.
@@ -49,6 +49,11 @@ impl Log {
         loop {
             let mut queue = self.queue.lock();
             queue.accepting()?;
+            // Clients that wait for their answers cannot cause this, but those that hang up can.
+            if queue.group.bytes.len() > self.sizes.backlog {
+                let reason = "the disk is not keeping up with the writes";
+                return Err(Refusal::Unavailable(reason.to_owned()));
+            }
             if queue.claimed() + wanted <= queue.allocated {
                 queue.promised += bytes;
                 queue.reservations += 1;
@@ -100,7 +105,9 @@ impl Log {
         };
         match extend() {
             Ok(length) => {
-                self.queue.lock().allocated = allocated + length;
+                let mut queue = self.queue.lock();
+                queue.allocated = allocated + length;
+                queue.short_of_room &= !matches!(priority, Priority::Grow { .. });
                 Ok(())
             }
             Err(error) => {
@@ -136,9 +143,9 @@ impl Queue {
     pub(super) fn accepting(&self) -> Result<(), Refusal> {
         match &self.status {
             Status::Open => Ok(()),
-            Status::Failed(cause) => Err(Refusal::Stopped(cause.clone())),
+            Status::Failed(cause) => Err(Refusal::Unavailable(cause.clone())),
             Status::Closing | Status::Closed => {
-                Err(Refusal::Stopped("the server is stopping".to_owned()))
+                Err(Refusal::Unavailable("the server is stopping".to_owned()))
             }
         }
     }

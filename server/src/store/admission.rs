@@ -152,7 +152,7 @@ impl Core {
             Some(log) => match log.reserve(bytes(), priority) {
                 Ok(reservation) => Destination::Log(reservation),
                 Err(Refusal::Full) => return Err(Error::DiskFull),
-                Err(Refusal::Stopped(reason)) => return Err(Error::Unavailable(reason)),
+                Err(Refusal::Unavailable(reason)) => return Err(Error::Unavailable(reason)),
             },
             None if self.catalog.replicated && self.tap.lock().is_some() => {
                 Destination::Tap(&self.tap)

@@ -19,7 +19,7 @@ use crate::log::{Log, Priority};
 
 const PERIOD: Duration = Duration::from_millis(100);
 const REST: Duration = Duration::from_micros(50);
-const LONGEST_BACKOFF: Duration = Duration::from_secs(5);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(60);
 /// The keys that are expired in one slice, and the room in the log that they may take.
 const EXPIRY_KEYS: usize = 1024;
 const EXPIRY_BYTES: usize = 256 << 10;
@@ -187,10 +187,10 @@ impl Core {
             match self.compact(log, pace) {
                 Ok(()) => period = PERIOD,
                 Err(error) => {
-                    if period == PERIOD && error.kind() != io::ErrorKind::Interrupted {
-                        tracing::warn!(%error, "cannot compact the log, and will keep trying");
+                    if error.kind() != io::ErrorKind::Interrupted {
+                        tracing::warn!(%error, "cannot compact the log, and will try again");
                     }
-                    period = LONGEST_BACKOFF.min(2 * period);
+                    period = LONGEST_BACKOFF.min(4 * period);
                 }
             }
         }
