@@ -162,3 +162,41 @@ fn second_syncs_by_itself() {
         after_power_cut(&disk).has("default", "a")
     });
 }
+
+#[test]
+fn a_frame_beyond_a_hole_stays_dropped_when_the_hole_is_filled() {
+    let (disk, store) = fresh(SyncMode::Never);
+    for key in ["kept", "hole", "lost"] {
+        store.insert("default", &[key]).unwrap();
+    }
+    let mut files = disk.image().files();
+    let log = files.values_mut().next().unwrap();
+    let hole = log.windows(4).position(|bytes| bytes == b"hole").unwrap();
+    log[hole] = 0;
+
+    let disk = SimDisk::with(Image::of(files));
+    let store = open(on_disk(&disk, SyncMode::Never));
+    store.insert("default", &["next"]).unwrap();
+    let contents = try_recover(disk.image()).unwrap().contents();
+    assert!(contents["default"].1.keys().eq(["kept", "next"]));
+}
+
+#[test]
+fn a_dump_never_makes_half_of_a_transaction_permanent() {
+    let (disk, store) = fresh(SyncMode::Never);
+    let (old, new) = (keys("old", 600), keys("new", 600));
+    store.insert("default", &old).unwrap();
+    let [old, new] = [&old, &new].map(|keys| keys.iter().map(String::as_str).collect::<Vec<_>>());
+    let mut frames = 0;
+    let exchange_midway = || {
+        frames += 1;
+        if frames == 2 {
+            let exchange = store.transact("default", [&[], &[], &old, &new]);
+            exchange.wait().unwrap();
+        }
+    };
+    store.compact(exchange_midway).unwrap();
+    assert!(frames > 2);
+    let found = after_power_cut(&disk).contents();
+    assert!(found["default"].1.keys().eq(&new));
+}
