@@ -1,7 +1,8 @@
 //! The last stage: splits text into lines, and makes a key of each.
 
-use memchr::{memchr, memchr2_iter};
+use memchr::memchr;
 
+use super::breaks::Breaks;
 use super::export::{self, MAX_KEY_BYTES};
 use super::{Format, Key, Kind};
 
@@ -19,7 +20,7 @@ pub(super) struct Lines {
     number: u64,
     /// Whether the last chunk ended in CR, so that an LF now belongs to it.
     after_cr: bool,
-    /// Whether a line has been taken for a key.
+    /// Whether a line has itself been a key. Never true of export's lines.
     started: bool,
     /// Whether any text so far could hold a byte-order mark. Most lists are spared the search.
     marked: bool,
@@ -81,16 +82,18 @@ impl Lines {
         self.marked = self.marked || memchr(0xef, bytes).is_some();
 
         let mut start = 0;
-        for end in memchr2_iter(b'\n', b'\r', bytes) {
+        for end in Breaks::new(bytes) {
             if end < start {
                 continue; // The LF of a CRLF.
             }
             let line = &text[start..end];
-            if self.partial.is_empty() {
-                self.end_line(trim(line), visit)?;
-            } else {
+            if !self.partial.is_empty() {
                 self.extend_partial(line)?;
                 self.end_partial(visit)?;
+            } else if self.is_plainly_a_key(line) {
+                visit(self.key(line, None));
+            } else {
+                self.end_line(line, visit)?;
             }
             self.number += 1;
             start = end + 1 + usize::from(bytes[end..].starts_with(b"\r\n"));
@@ -129,15 +132,25 @@ impl Lines {
             return Err(self.too_long(&line));
         }
         if !self.overlong {
-            self.end_line(trim(&line), visit)?;
+            self.end_line(&line, visit)?;
         }
         line.clear();
         (self.partial, self.dropped, self.overlong) = (line, 0, false);
         Ok(())
     }
 
+    /// A short cut for nearly every line: true only if `end_line` would take it as it stands.
     #[inline]
+    fn is_plainly_a_key(&self, line: &str) -> bool {
+        matches!(line.as_bytes(), [b'!'..b'{' | 0x80..=0xff, .., b'!'..=0xff])
+            && line.len() <= self.max_bytes
+            && self.started
+            && !self.marked
+            && !self.is_comment(line)
+    }
+
     fn end_line(&mut self, line: &str, visit: &mut impl FnMut(Key<'_>)) -> Result<(), Kind> {
+        let line = line.trim_matches(is_blank);
         if line.is_empty() || self.is_comment(line) {
             return Ok(());
         }
@@ -146,11 +159,7 @@ impl Lines {
         }
         if self.format == Format::Ndjson {
             let (text, expires_at) = export::parse(line)?;
-            visit(Key {
-                text: &text,
-                line: self.number,
-                expires_at,
-            });
+            visit(self.key(&text, expires_at));
             return Ok(());
         }
         if line.starts_with('{') && export::is_line(line.as_bytes()) {
@@ -163,14 +172,20 @@ impl Lines {
             return Err(Kind::InnerByteOrderMark);
         }
         self.started = true;
-        visit(Key {
-            text: line,
-            line: self.number,
-            expires_at: None,
-        });
+        visit(self.key(line, None));
         Ok(())
     }
 
+    #[inline]
+    fn key<'a>(&self, text: &'a str, expires_at: Option<u64>) -> Key<'a> {
+        Key {
+            text,
+            line: self.number,
+            expires_at,
+        }
+    }
+
+    #[inline]
     fn is_comment(&self, line: &str) -> bool {
         self.comment
             .as_deref()
@@ -213,13 +228,4 @@ impl Lines {
 /// A byte-order mark counts, since each of several joined files may bring its own.
 fn is_blank(character: char) -> bool {
     matches!(character, ' ' | '\t' | BYTE_ORDER_MARK)
-}
-
-#[inline]
-fn trim(line: &str) -> &str {
-    match line.as_bytes() {
-        // Nearly every line: this spares decoding a character at each end.
-        [b'!'..=b'~', .., b'!'..=b'~'] => line,
-        _ => line.trim_matches(is_blank),
-    }
 }

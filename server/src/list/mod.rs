@@ -4,6 +4,7 @@
 //! which keeps a bounded amount between chunks: `gzip`, then `decode`, then `lines`. Plain UTF-8
 //! passes the first two uncopied. The keys and the error do not depend on where the chunks end.
 
+mod breaks;
 mod decode;
 mod error;
 mod export;
