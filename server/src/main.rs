@@ -1,3 +1,5 @@
 //! The `pinstripe` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    pinstripe::cli::main()
+}
