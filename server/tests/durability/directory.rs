@@ -1,9 +1,12 @@
 //! Real data directories: their lock, what else may be in them, and those of past releases.
 
 use std::fs;
+use std::path::Path;
 
 use pinstripe::log::CLUSTER_ENTRY;
-use pinstripe::store::{OpenError, Store, check};
+use pinstripe::store::{Layout, OpenError, Store, check};
+use pinstripe_locks::Strategy;
+use pinstripe_table::ResizeMode;
 
 use crate::support::*;
 
@@ -87,4 +90,39 @@ fn loading_shows_its_progress_and_can_be_cancelled() {
     assert_eq!(progress.percent(), 0);
     assert!(opening.load().unwrap().has("default", "a"));
     assert_eq!(progress.percent(), 100);
+}
+
+/// Written by release 0.1.0, with every kind of record. It must never be changed or written anew.
+#[test]
+fn a_directory_of_format_1_opens_whole() {
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1");
+    let copy = tempfile::tempdir().unwrap();
+    for (name, bytes) in files_in(&fixture) {
+        fs::write(copy.path().join(name), bytes).unwrap();
+    }
+    let store = open(in_directory(copy.path()));
+
+    let lasting = |keys: &[&str]| (None, keys.iter().map(|&key| (key.into(), None)).collect());
+    let year_2100 = 4_102_444_800_000;
+    let dated = [("dumped", year_2100), ("logged", year_2100 + 1)];
+    let dated = dated.map(|(key, deadline)| (key.to_owned(), Some(deadline)));
+    let expected = [
+        (
+            "default",
+            lasting(&["in-the-dump", "in-the-log", "ключ", " two\nlines "]),
+        ),
+        ("empty", lasting(&[])),
+        ("live", lasting(&["new"])),
+        ("tuned", (Some(86_400_000), dated.into())),
+    ];
+    assert_eq!(
+        store.contents(),
+        expected.map(|(name, set)| (name.to_owned(), set)).into()
+    );
+    let layout = Layout {
+        lock: Strategy::Bakery,
+        stripes: 5,
+        resize: ResizeMode::StopTheWorld,
+    };
+    assert_eq!(store.describe("tuned").wait().unwrap().layout, layout);
 }
