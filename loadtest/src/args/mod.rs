@@ -84,6 +84,9 @@ pub struct Args {
         help_heading = "Workload"
     )]
     pub mix: Mix,
+    /// Start with none of the keys present
+    #[arg(long, help_heading = "Workload")]
+    pub empty: bool,
     /// How keys are chosen: uniform, zipf (exponent 0.99) or zipf:EXPONENT
     #[arg(
         long,

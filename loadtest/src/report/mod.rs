@@ -54,7 +54,7 @@ impl Report {
                 warmup_seconds: args.warmup().as_secs_f64(),
                 keys: workload.keys.count(),
                 mix: args.mix.to_string(),
-                starts_empty: args.mix.starts_empty,
+                starts_empty: workload.starts_empty,
                 distribution: args.distribution.to_string(),
                 batch: args.batch,
                 rate: args.rate,

@@ -40,7 +40,8 @@ impl Operation {
 /// The workload that all runs share.
 pub struct Workload {
     pub keys: Keys,
-    pub mix: Mix,
+    pub starts_empty: bool,
+    mix: Mix,
     pub seed: u64,
     popularity: Popularity,
 }
@@ -68,6 +69,7 @@ impl Workload {
         let seed = args.seed.unwrap_or_else(|| rand::random::<u32>().into());
         Ok(Self {
             keys,
+            starts_empty: args.empty || args.mix.starts_empty,
             mix: args.mix,
             seed,
             popularity,
@@ -75,12 +77,12 @@ impl Workload {
     }
 
     pub fn starts_present(&self, key: KeyId) -> bool {
-        !self.mix.starts_empty && key.is_multiple_of(2)
+        !self.starts_empty && key.is_multiple_of(2)
     }
 
     /// The keys to load before a run.
     pub fn initial_keys(&self) -> impl Iterator<Item = KeyId> + use<> {
-        let end = if self.mix.starts_empty {
+        let end = if self.starts_empty {
             0
         } else {
             self.keys.count()

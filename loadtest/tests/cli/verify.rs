@@ -50,7 +50,7 @@ fn one_lost_write_is_found_by_the_read_back() {
     // There are so many keys that the run itself never comes back to the lost one.
     let mut has_lost_one = false;
     let finished = verify(
-        "--keys 4000000000 --mix grow --connections 2",
+        "--keys 4000000000 --empty --mix 0/100/0 --connections 2",
         move |store, request| match request.action {
             Action::Single("insert", _) if !std::mem::replace(&mut has_lost_one, true) => {
                 single_answer("insert", true)
