@@ -25,27 +25,11 @@ use workload::Workload;
 
 fn main() -> ExitCode {
     let args = Args::from_command_line();
-    // SAFETY: no other thread has been started, so nothing else can be reading the environment.
-    unsafe { forget_server_settings() };
     match load_test(&args) {
         Ok(status) => status,
         Err(error) => {
             progress::say(format_args!("error: {error:#}"));
             ExitCode::FAILURE
-        }
-    }
-}
-
-/// Keeps variables that are meant for a real server, such as its data directory, from ours.
-///
-/// # Safety
-///
-/// The process must have a single thread.
-unsafe fn forget_server_settings() {
-    for (name, _) in std::env::vars_os() {
-        if name.as_encoded_bytes().starts_with(b"PINSTRIPE_") {
-            // SAFETY: the caller promises that there is no other thread.
-            unsafe { std::env::remove_var(name) };
         }
     }
 }

@@ -4,6 +4,7 @@ mod faults;
 mod latency;
 mod mock;
 mod program;
+mod real_server;
 mod reports;
 mod scratch_set;
 mod usage;

@@ -4,6 +4,7 @@ mod connection;
 mod driver;
 mod endpoint;
 mod failure;
+mod own_server;
 mod protocol;
 mod response;
 mod scratch;
@@ -21,6 +22,7 @@ use super::{Measurement, Plan};
 use crate::{history, interrupt};
 use connection::Connection;
 pub use endpoint::Endpoint;
+use own_server::OwnServer;
 use protocol::Encoder;
 use scratch::Scratch;
 
@@ -52,11 +54,17 @@ pub fn run(plan: &Plan<'_>) -> Result<Option<Measurement>> {
     let args = plan.args;
     allow_many_sockets();
     plan.progress.stage("connecting");
-    anyhow::ensure!(!args.url.is_empty(), "give a server with --url");
+    let server = args
+        .url
+        .is_empty()
+        .then(|| OwnServer::start(plan))
+        .transpose()?;
     let uses_tls = args.url.iter().any(Endpoint::is_secure);
     let site = Site {
         plan,
-        endpoints: &args.url,
+        endpoints: server
+            .as_ref()
+            .map_or(&args.url, |server| std::slice::from_ref(&server.endpoint)),
         tls: uses_tls
             .then(|| tls::connector(args.ca_cert.as_deref()))
             .transpose()?,
