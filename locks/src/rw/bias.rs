@@ -129,3 +129,40 @@ impl Bias {
         word & ON != 0 && seat::all().any(|seat| seat.shows(word & !ON))
     }
 }
+
+#[cfg(all(test, not(any(loom, shuttle))))]
+mod tests {
+    use super::*;
+    use crate::RawRw;
+
+    /// The share of operations, over 16 locks, that find their lock biased.
+    fn biased_share(writes_in_100: usize) -> f64 {
+        let locks: [lock_api::RwLock<RawRw, ()>; 16] = Default::default();
+        let mut biased = 0;
+        for step in 0..200_000 {
+            let lock = &locks[step / 100 % 16];
+            // SAFETY: the raw lock is only looked at.
+            biased += u32::from(unsafe { lock.raw() }.bias.0.load(Relaxed) & ON != 0);
+            // Reads alone at first, so that the policy has something to undo.
+            if step > 5000 && step % 100 < writes_in_100 {
+                drop(lock.write());
+            } else {
+                drop(lock.read());
+            }
+        }
+        f64::from(biased) / 200_000.0
+    }
+
+    #[test]
+    fn bias_follows_the_workload_and_seats_are_reused() {
+        let share = |writes| {
+            std::thread::spawn(move || biased_share(writes))
+                .join()
+                .unwrap()
+        };
+        assert!(share(0) > 0.95);
+        assert!(share(2) > 0.95);
+        assert!(share(80) < 0.15);
+        assert_eq!(seat::in_use(), 1);
+    }
+}

@@ -85,3 +85,26 @@ fn begin(lease: &Lease) {
         lease.uses.set(1);
     }
 }
+
+#[cfg(all(test, not(any(loom, shuttle))))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_slot_comes_back_when_its_thread_ends_unless_it_is_still_in_use() {
+        let slot_of_a_thread = |leak: bool| {
+            let thread = std::thread::spawn(move || {
+                let slot = retain();
+                if !leak {
+                    release();
+                }
+                slot
+            });
+            thread.join().unwrap()
+        };
+        assert_eq!(
+            [false, false, true, false, false].map(slot_of_a_thread),
+            [0, 0, 0, 1, 1]
+        );
+    }
+}

@@ -108,7 +108,7 @@ macro_rules! slotted_mutex {
             #[track_caller]
             fn lock(&self) {
                 let entered = self.0.acquire($crate::wait::Patience::Wait).is_ok();
-                assert!(entered, "this thread already holds this {}", stringify!($name));
+                assert!(entered, "this thread already holds this lock");
             }
 
             fn try_lock(&self) -> bool {
