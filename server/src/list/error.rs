@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::export::MAX_KEY_BYTES;
+use pinstripe_table::packed::MAX_KEY_BYTES;
 
 /// Why a list could not be read.
 #[derive(Clone, Debug, PartialEq, Eq)]

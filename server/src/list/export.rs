@@ -3,11 +3,10 @@
 use std::borrow::Cow;
 
 use jiff::Timestamp;
+use pinstripe_table::packed::MAX_KEY_BYTES;
 use serde::Deserialize;
 
 use super::Kind;
-
-pub(super) const MAX_KEY_BYTES: usize = 8192;
 
 /// Room for a key whose every byte is a `\u` escape, and for the rest of the object.
 pub(super) const MAX_LINE_BYTES: usize = 6 * MAX_KEY_BYTES + 1024;

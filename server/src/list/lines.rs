@@ -1,10 +1,10 @@
 //! The last stage: splits text into lines, and makes a key of each.
 
 use memchr::memchr;
+use pinstripe_table::packed::MAX_KEY_BYTES;
 
 use super::breaks::Breaks;
-use super::export::{self, MAX_KEY_BYTES};
-use super::{Format, Key, Kind};
+use super::{Format, Key, Kind, export};
 
 const BYTE_ORDER_MARK: char = '\u{feff}';
 
