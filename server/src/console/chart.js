@@ -7,12 +7,12 @@ const SPAN_MS = 60_000;
 const SVG = "http://www.w3.org/2000/svg";
 
 /**
- * The least of 2, 4, 6, 8, 10, 20, 40, … that is not below `value`, so that its half is round too.
+ * A round number a little above `value`, whose half is round too.
  * @param {number} value
  */
 function axisTop(value) {
-  const step = 2 * 10 ** Math.floor(Math.log10(Math.max(value, 1)));
-  return step * Math.max(1, Math.ceil(value / step));
+  const power = 10 ** Math.floor(Math.log10(Math.max(value, 2)));
+  return power * ([1.2, 1.6, 2, 3, 4, 6, 8].find((step) => step * power >= Math.max(value, 2)) ?? 10);
 }
 
 export class Chart {

@@ -7,12 +7,14 @@ import { counted, exact, find, setText } from "./dom.js";
 const card = find("stripes", HTMLElement);
 const canvas = find("heatmap", HTMLCanvasElement);
 const summary = find("heatmap-summary", HTMLElement);
-const topLabel = find("heatmap-top", HTMLElement);
 const resizeNote = find("resize-note", HTMLElement);
 
-/** The scale ends here, unless a stripe is fuller. A scale that followed the load would hide resizes. */
-const USUAL_TOP = 8;
+/** The keys to a bucket at the hot end: a little over the load at which a set grows. A scale that
+ * followed the load would hide resizes. */
+const HOTTEST = 14;
 const SHADES = 48;
+/** The shade of a stripe's first key, far enough from an empty stripe's to be seen. */
+const FAINTEST = 6;
 
 /** @type {import("./api.js").Stats | undefined} */
 let shown;
@@ -50,14 +52,13 @@ function draw() {
   canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
   const context = canvas.getContext("2d");
   if (!shown || !context || !canvas.width) {
-    summary.textContent = topLabel.textContent = "";
+    summary.textContent = "";
     return;
   }
   const counts = shown.stripe_keys;
   const bucketsEach = Math.max(1, shown.buckets / counts.length);
   const most = counts.reduce((a, b) => Math.max(a, b));
   const fewest = counts.reduce((a, b) => Math.min(a, b));
-  const top = Math.max(USUAL_TOP, Math.ceil(most / bucketsEach));
 
   // A power of two of rows leaves no ragged end for the usual numbers of stripes.
   const rowsIfSquare = Math.sqrt((counts.length * canvas.height) / canvas.width);
@@ -70,15 +71,16 @@ function draw() {
   counts.forEach((count, stripe) => {
     const [column, row] = [stripe % columns, Math.floor(stripe / columns)];
     const [x, y] = [Math.round(column * width), Math.round(row * height)];
-    context.fillStyle = colours[Math.ceil((SHADES * count) / bucketsEach / top)];
+    const shade = Math.round((SHADES * count) / bucketsEach / HOTTEST);
+    context.fillStyle = colours[count && Math.min(Math.max(shade, FAINTEST), SHADES)];
     context.fillRect(x, y, Math.round((column + 1) * width) - x - gap, Math.round((row + 1) * height) - y - gap);
   });
 
   const layout = `${counted(counts.length, "stripe")} of ${counted(bucketsEach, "bucket")}`;
   setText(summary, `${layout}, with ${exact(fewest)} to ${counted(most, "key")} each`);
-  setText(topLabel, `${top} keys to a bucket`);
 }
 
+find("heatmap-top", HTMLElement).textContent = `${HOTTEST} keys to a bucket`;
 canvas.addEventListener("pointermove", ({ offsetX, offsetY }) => {
   const column = Math.floor((offsetX / canvas.clientWidth) * grid.columns);
   const stripe = Math.floor((offsetY / canvas.clientHeight) * grid.rows) * grid.columns + column;
