@@ -86,6 +86,11 @@ impl Visitor<'_> for TextOrSeconds {
     fn visit_u64<E: de::Error>(self, seconds: u64) -> Result<Lifetime, E> {
         self.visit_str(&seconds.to_string())
     }
+
+    /// Python writes a duration as `90.0`, which prints here as `90`.
+    fn visit_f64<E: de::Error>(self, seconds: f64) -> Result<Lifetime, E> {
+        self.visit_str(&seconds.to_string())
+    }
 }
 
 /// Serializes as in `2027-01-31T12:00:00.000Z`.

@@ -45,7 +45,7 @@ pub(super) enum Content {
     /// By the name of its schema.
     Json(&'static str),
     OptionalJson(&'static str),
-    /// By its media type.
+    /// By its media type. It may be empty.
     Text(&'static str),
 }
 

@@ -18,7 +18,7 @@ use super::metrics::Route;
 use super::operation::{Call, Endpoint};
 use super::query::Query;
 use super::response::{Body, Response};
-use super::routes::keys;
+use super::routes::{import, keys};
 use super::{Code, Problem, Session, names};
 use crate::store::DEFAULT_SET;
 
@@ -120,6 +120,7 @@ fn admit(session: &Session, found: Found, head: &Parts) -> Result<Admitted, Box<
         (_, Found::OtherMethods(allowed)) => return Err(wrong_method(&head.method, allowed).into()),
         (_, Found::Endpoint(endpoint)) => endpoint,
     };
+    let is_import = endpoint.operation.path == import::PATH;
     let checked = || {
         let set = set_name(head.uri.path())?;
         let query = Query::parse(head.uri.query(), endpoint.operation.params)?;
@@ -129,12 +130,10 @@ fn admit(session: &Session, found: Found, head: &Parts) -> Result<Admitted, Box<
             query,
         })
     };
-    checked().map_err(
-        |problem: Problem| match head.uri.path().ends_with("/import") {
-            true => problem.after_importing(0, 0).into_response().into(),
-            false => problem.into_response().into(),
-        },
-    )
+    checked().map_err(|problem: Problem| match is_import {
+        true => problem.after_importing(0, 0).into_response().into(),
+        false => problem.into_response().into(),
+    })
 }
 
 fn set_name(path: &str) -> Result<String, Problem> {

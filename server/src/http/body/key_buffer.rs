@@ -17,9 +17,12 @@ impl KeyBuffer {
         self.ends.len()
     }
 
+    /// Keeps room for a usual slice of an import, but not for the largest there has been.
     pub fn clear(&mut self) {
         self.text.clear();
+        self.text.shrink_to(16 << 10);
         self.ends.clear();
+        self.ends.shrink_to(2 << 10);
     }
 
     pub fn keys(&self) -> Vec<&[u8]> {

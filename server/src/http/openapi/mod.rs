@@ -65,7 +65,11 @@ fn describe(operation: &Operation, doc: &Doc, path: &str) -> Value {
         let (kind, schema) = media(content);
         let body = &mut described["requestBody"];
         body["content"][kind] = schema;
-        body["required"] = (!matches!(content, Content::OptionalJson(_))).into();
+        body["required"] = doc
+            .takes
+            .iter()
+            .any(|c| matches!(c, Content::Json(_)))
+            .into();
     }
     described
 }
@@ -159,6 +163,9 @@ fn responses(operation: &Operation, doc: &Doc) -> Value {
         let schema = json!({ "schema": reference("Problem") });
         add(status, error_codes(status), (PROBLEM_JSON, schema));
     }
+    // hyper sends these before it has a request to hand over.
+    responses["414"] = json!({ "description": "The URL is too long" });
+    responses["431"] = json!({ "description": "The URL and the headers are too long" });
     responses
 }
 

@@ -17,13 +17,15 @@ use crate::list::{self, Format, Progress, Reader};
 use crate::service::Import;
 use crate::store::Millis;
 
+pub(in crate::http) const PATH: &str = "{S}/import";
+
 const SLICE_BYTES: usize = 4 << 10;
 const SLICE_KEYS: usize = 256;
 
 pub(super) fn endpoints() -> Vec<Endpoint> {
     let import = |method, id| Operation {
         method,
-        path: "{S}/import",
+        path: PATH,
         need: Need::Write,
         params: &[Param::Ttl, Param::Comment],
         doc: Some(Doc {

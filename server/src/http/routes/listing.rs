@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use hyper::{Method, StatusCode};
+use pinstripe_table::packed::MAX_KEY_BYTES;
 use serde::Serialize;
 use tokio::sync::mpsc;
 use utoipa::ToSchema;
@@ -21,6 +22,8 @@ use crate::store;
 const SLICE_KEYS: usize = 256;
 /// and sends once it has this much.
 const CHUNK_BYTES: usize = 32 << 10;
+/// How many of the longest keys fill a chunk.
+const FEWEST_KEYS: usize = CHUNK_BYTES / MAX_KEY_BYTES;
 
 pub(super) fn endpoints() -> Vec<Endpoint> {
     let listing = Operation {
@@ -100,7 +103,7 @@ struct Line {
     expires_at: Option<Deadline>,
 }
 
-/// Between pages an export holds only a cursor, so a slow reader holds up nobody.
+/// An export holds no lock between pages, so a slow reader holds up nobody.
 async fn export(call: &mut Call) -> Result<Response, Problem> {
     let export = Export {
         session: call.session.clone(),
@@ -108,7 +111,7 @@ async fn export(call: &mut Call) -> Result<Response, Problem> {
         consistency: call.query.consistency,
     };
     // Before the status goes out, so that an unknown set is an ordinary error.
-    let first = export.page(None).await?;
+    let first = export.page(None, FEWEST_KEYS).await?;
     let (sender, mut chunks) = mpsc::channel(1);
     // A task of its own, since hyper polls a body again at once when it tries to yield.
     tokio::spawn(export.run(first, sender));
@@ -136,16 +139,19 @@ struct Export {
 }
 
 impl Export {
-    async fn page(&self, cursor: Option<&str>) -> Result<store::Page, store::Error> {
+    async fn page(&self, cursor: Option<&str>, keys: usize) -> Result<store::Page, store::Error> {
         let service = &self.session.app.service;
         service
-            .list(&self.set, cursor, "", SLICE_KEYS, self.consistency)
+            .list(&self.set, cursor, "", keys, self.consistency)
             .await
     }
 
     async fn run(self, mut page: store::Page, chunks: mpsc::Sender<Chunk>) -> Option<()> {
         let mut lines = Vec::new();
         loop {
+            // A stalled reader pins the page in hand, so long keys come in short pages.
+            let longest = page.keys.iter().map(|(key, _)| key.len()).max();
+            let next_keys = (CHUNK_BYTES / longest.unwrap_or(1)).clamp(FEWEST_KEYS, SLICE_KEYS);
             for (key, deadline) in page.keys {
                 let expires_at = deadline.map(Deadline);
                 response::push_line(&mut lines, &Line { key, expires_at });
@@ -159,7 +165,7 @@ impl Export {
                 return chunks.send(Chunk::End).await.ok();
             };
             tokio::task::yield_now().await;
-            page = match self.page(Some(&cursor)).await {
+            page = match self.page(Some(&cursor), next_keys).await {
                 Ok(page) => page,
                 Err(error) => {
                     tracing::warn!(set = self.set, "an export was cut short: {error}");

@@ -99,8 +99,9 @@ pub(in crate::http) struct Settings {
     #[serde(default)]
     #[schema(schema_with = schemas::optional_lock)]
     lock: Option<String>,
-    #[schema(minimum = 1, maximum = 65536)]
-    stripes: Option<usize>,
+    // To JSON, `64.0` is as whole a number as `64`.
+    #[schema(value_type = Option<u32>, minimum = 1, maximum = 65536)]
+    stripes: Option<f64>,
     #[serde(default)]
     #[schema(schema_with = schemas::optional_resize)]
     resize: Option<String>,
@@ -145,15 +146,15 @@ fn settings(json: &Json<'_>) -> Result<store::Settings, Problem> {
         parsed.map_err(|error| json.invalid(error))
     }
     let given: Settings = json.parse()?;
-    if given
-        .stripes
-        .is_some_and(|stripes| !(1..=MAX_STRIPES).contains(&stripes))
-    {
-        return Err(json.invalid(format_args!("`stripes` must be from 1 to {MAX_STRIPES}")));
+    let is_valid = |n: f64| n.fract() == 0.0 && (1.0..=MAX_STRIPES as f64).contains(&n);
+    if !given.stripes.is_none_or(is_valid) {
+        return Err(json.invalid(format_args!(
+            "`stripes` must be a whole number from 1 to {MAX_STRIPES}"
+        )));
     }
     Ok(store::Settings {
         lock: named(given.lock, json)?,
-        stripes: given.stripes,
+        stripes: given.stripes.map(|stripes| stripes as usize),
         resize: named(given.resize, json)?,
         ttl: given.ttl.map(|lifetime| lifetime.0),
     })
