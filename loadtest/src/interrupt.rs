@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use tokio::signal::unix::{SignalKind, signal};
 
+use crate::progress::say;
+
 /// Zero, or what a shell reports for the signal that came. It guards no data, hence `Relaxed`.
 static STATUS: AtomicU8 = AtomicU8::new(0);
 
@@ -25,8 +27,12 @@ pub fn listen() -> io::Result<()> {
                     _ = terminate.recv() => 143,
                 };
                 if STATUS.swap(status, Relaxed) != 0 {
+                    say(format_args!(
+                        "quitting at once: a scratch set named loadtest-* may be left behind"
+                    ));
                     std::process::exit(status.into());
                 }
+                say(format_args!("stopping; press Ctrl-C again to quit at once"));
             }
         })
     })?;

@@ -25,11 +25,8 @@ const EXAMPLES: &str = "Examples:
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Target {
-    /// A server: its own, or the one at --url
     Http,
-    /// The server's set, in this process
     Table,
-    /// One bare lock
     Locks,
 }
 
@@ -37,7 +34,7 @@ pub enum Target {
 #[derive(Parser)]
 #[command(name = "pinstripe-loadtest", version, after_help = EXAMPLES)]
 pub struct Args {
-    /// What to drive
+    /// What to drive: a server, the server's set in this process, or one bare lock
     #[arg(value_enum, default_value = "http")]
     pub target: Target,
 
@@ -155,7 +152,7 @@ pub struct Args {
     #[arg(value_parser = values::positive_duration)]
     pub timeout: Duration,
     /// How long set-up, read-back and clean-up keep trying while no server can answer
-    #[arg(long, value_name = "D", default_value = "30s", help_heading = "HTTP")]
+    #[arg(long, value_name = "D", default_value = "10s", help_heading = "HTTP")]
     #[arg(value_parser = values::duration)]
     pub patience: Duration,
 

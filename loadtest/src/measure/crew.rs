@@ -9,6 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 
 use super::{Clock, Nanos, Recorder, Schedule, nanos};
+use crate::args::Target;
 use crate::interrupt;
 use crate::targets::Plan;
 
@@ -48,7 +49,7 @@ impl<'a> Crew<'a> {
         size: usize,
         heartbeat: Duration,
         prepare: impl Fn(usize) -> Result<S> + Sync,
-        work: impl Fn(&mut S, &Phase<'_>) -> Recorder + Sync,
+        work: impl Fn(&mut S, &Phase<'_>, &mut Recorder) + Sync,
     ) -> Result<(Clock, Vec<Recorder>)> {
         let crew = Crew {
             plan,
@@ -58,23 +59,7 @@ impl<'a> Crew<'a> {
             stopped: AtomicBool::new(false),
             beat: AtomicU32::new(0),
         };
-        let member = |thread| {
-            let mut state = prepare(thread)?;
-            let phase = |warm_up, clock, length| Phase {
-                crew: &crew,
-                thread,
-                has_begun: Cell::new(false),
-                warm_up,
-                clock,
-                length: nanos(length),
-            };
-            work(&mut state, &phase(true, Clock::start(), plan.args.warmup()));
-            crew.warmed_up.fetch_add(1, Relaxed);
-            Ok(work(
-                &mut state,
-                &phase(false, *crew.clock.wait(), plan.args.duration),
-            ))
-        };
+        let member = |thread| Ok(crew.take_part(thread, prepare(thread)?, &work));
         thread::scope(|scope| {
             let spawn = |thread| thread::Builder::new().spawn_scoped(scope, move || member(thread));
             let members: Result<Vec<_>, _> = (0..size).map(spawn).collect();
@@ -88,6 +73,50 @@ impl<'a> Crew<'a> {
             };
             Ok((clock, members.into_iter().map(join).collect::<Result<_>>()?))
         })
+    }
+
+    fn take_part<S>(
+        &self,
+        thread: usize,
+        mut state: S,
+        work: impl Fn(&mut S, &Phase<'_>, &mut Recorder),
+    ) -> Recorder {
+        let args = self.plan.args;
+        let phase = |warm_up, clock, length| Phase {
+            crew: self,
+            thread,
+            has_begun: Cell::new(false),
+            warm_up,
+            clock,
+            length,
+        };
+        let (warmup, duration) = (nanos(args.warmup()), nanos(args.duration));
+        let history_limit = self
+            .plan
+            .records_history()
+            .then_some(HISTORY_LIMIT / self.size);
+        let (mut discarded, mut recorder) = (
+            Recorder::new(warmup, None),
+            Recorder::new(duration, history_limit),
+        );
+
+        work(
+            &mut state,
+            &phase(true, Clock::start(), warmup),
+            &mut discarded,
+        );
+        self.warmed_up.fetch_add(1, Relaxed);
+        // The contenders for a lock keep at it until the start. If they slept, the first to wake
+        // would have the lock to itself, and a millisecond of that can swamp the shares.
+        while args.target == Target::Locks && args.rate.is_none() && self.clock.get().is_none() {
+            work(&mut state, &phase(true, Clock::start(), 1), &mut discarded);
+        }
+        work(
+            &mut state,
+            &phase(false, *self.clock.wait(), duration),
+            &mut recorder,
+        );
+        recorder
     }
 
     fn supervise<T>(&self, members: &[ScopedJoinHandle<'_, T>], heartbeat: Duration) -> Clock {
@@ -121,14 +150,6 @@ impl<'a> Crew<'a> {
 }
 
 impl Phase<'_> {
-    pub fn recorder(&self) -> Recorder {
-        let verifies = self.crew.plan.records_history() && !self.warm_up;
-        Recorder::new(
-            self.length,
-            verifies.then_some(HISTORY_LIMIT / self.crew.size),
-        )
-    }
-
     /// This thread's share of `--rate`.
     pub fn schedule(&self) -> Option<Schedule> {
         let rate = self.crew.plan.args.rate?;

@@ -3,6 +3,7 @@
 use comfy_table::{CellAlignment, Table, TableComponent, presets};
 
 use super::{Report, columns};
+use crate::args::Target;
 
 pub fn render(report: &Report) -> String {
     let mut lines = vec![report.summary(), String::new()];
@@ -38,11 +39,20 @@ pub fn render(report: &Report) -> String {
 
 /// The remarks that go under the table.
 pub fn legend(report: &Report) -> impl Iterator<Item = String> {
+    let settings = &report.settings;
+    let compares_locks = report
+        .runs
+        .iter()
+        .any(|run| run.subject != report.runs[0].subject);
+    let hides_locks = compares_locks && settings.target == Target::Http && settings.batch == 1;
     let remarks = [
         report
             .best()
             .map(|_| format!("* best: {}", report.best_means())),
-        report.settings.rate.map(|_| {
+        hides_locks.then(|| {
+            "A lock is a tiny part of a request. The table target tells locks apart.".into()
+        }),
+        settings.rate.map(|_| {
             "Latency counts from when a request was due; raw, from when it was sent.".into()
         }),
         report

@@ -38,11 +38,17 @@ pub fn drive<S: Subject>(
         plan.threads,
         HEARTBEAT,
         prepare,
-        |(client, subject), phase| work(plan, *client, subject, phase),
+        |(client, subject), phase, recorder| work(plan, *client, subject, phase, recorder),
     )
 }
 
-fn work<S: Subject>(plan: &Plan<'_>, client: u16, subject: &mut S, phase: &Phase<'_>) -> Recorder {
+fn work<S: Subject>(
+    plan: &Plan<'_>,
+    client: u16,
+    subject: &mut S,
+    phase: &Phase<'_>,
+    recorder: &mut Recorder,
+) {
     let batch = plan.args.batch as usize;
     let (mut keys, mut results) = (vec![0; batch], vec![false; batch]);
     let mut requests = plan.workload.requests(client, phase.warm_up && S::HAS_KEYS);
@@ -52,7 +58,6 @@ fn work<S: Subject>(plan: &Plan<'_>, client: u16, subject: &mut S, phase: &Phase
         }
         requests.operation()
     };
-    let mut recorder = phase.recorder();
     let mut schedule = phase.schedule();
     let times_all = schedule.is_some() || recorder.keeps_history();
     let untimed = if times_all {
@@ -81,7 +86,7 @@ fn work<S: Subject>(plan: &Plan<'_>, client: u16, subject: &mut S, phase: &Phase
             subject.apply(draw(&mut keys), &keys, &mut results);
             if phase.beat() != beat {
                 beat = phase.beat();
-                lap(&mut recorder, phase.clock.now());
+                lap(recorder, phase.clock.now());
             }
         }
 
@@ -95,14 +100,13 @@ fn work<S: Subject>(plan: &Plan<'_>, client: u16, subject: &mut S, phase: &Phase
             called,
             returned: phase.clock.now(),
         };
-        lap(&mut recorder, call.returned);
+        lap(recorder, call.returned);
         recorder.timed(&call, due);
         recorder.answered(untimed as u64 + 1, batch, call.returned);
         recorder.remember(call, Some(&results));
-        phase.stop_if_full(&recorder);
+        phase.stop_if_full(recorder);
     }
-    phase.finish(&mut recorder, schedule.as_ref());
-    recorder
+    phase.finish(recorder, schedule.as_ref());
 }
 
 /// Sleeps, then spins for the last stretch, which a sleep would overshoot.

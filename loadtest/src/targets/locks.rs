@@ -121,3 +121,56 @@ impl Visitor for &Plan<'_> {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::{Duration, Instant};
+
+    use clap::Parser;
+    use pinstripe_locks::Exclusive;
+
+    use super::*;
+    use crate::args::Args;
+    use crate::progress::Progress;
+    use crate::report::Run;
+    use crate::workload::Workload;
+
+    #[derive(Default)]
+    struct LetsEveryoneIn;
+
+    // SAFETY: it breaks the contract on purpose. The test puts only atomics behind it, and never
+    // writes through a guard's `&mut`.
+    unsafe impl lock_api::RawMutex for LetsEveryoneIn {
+        const INIT: Self = Self;
+        type GuardMarker = lock_api::GuardNoSend;
+
+        fn lock(&self) {}
+
+        fn try_lock(&self) -> bool {
+            true
+        }
+
+        unsafe fn unlock(&self) {}
+    }
+
+    #[test]
+    fn a_lock_that_does_not_exclude_fails_the_run() {
+        let args = Args::parse_from("loadtest locks --mix exchange --duration 50ms".split(' '));
+        let (workload, progress) = (
+            Workload::new(&args).unwrap(),
+            Progress::new("broken".into(), args.duration),
+        );
+        let plan = Plan {
+            args: &args,
+            workload: &workload,
+            lock: Default::default(),
+            threads: 4,
+            progress: &progress,
+        };
+        // On a busy machine, the threads of one short run may never meet.
+        let deadline = Instant::now() + Duration::from_secs(120);
+        while Run::new(&plan, plan.visit::<Exclusive<LetsEveryoneIn>>().unwrap()).passed() {
+            assert!(Instant::now() < deadline, "no overlap was noticed");
+        }
+    }
+}

@@ -54,7 +54,7 @@ struct Shared<'a> {
     plan: &'a Plan<'a>,
     phase: &'a Phase<'a>,
     timer: &'a Timer,
-    recorder: RefCell<Recorder>,
+    recorder: RefCell<&'a mut Recorder>,
     /// Idle connections queue here, so a request is late only if all of them are busy.
     schedule: Option<Mutex<Schedule>>,
 }
@@ -95,12 +95,12 @@ impl<'a> Worker<'a> {
         })
     }
 
-    fn work(&mut self, phase: &Phase<'_>) -> Recorder {
+    fn work(&mut self, phase: &Phase<'_>, recorder: &mut Recorder) {
         let shared = Shared {
             plan: self.plan,
             phase,
             timer: &self.timer,
-            recorder: RefCell::new(phase.recorder()),
+            recorder: RefCell::new(recorder),
             schedule: phase.schedule().map(Mutex::new),
         };
         let cpu_before = thread_cpu_time();
@@ -111,14 +111,10 @@ impl<'a> Worker<'a> {
             .collect();
         self.runtime.block_on(loops.count());
 
-        let mut recorder = shared.recorder.into_inner();
-        phase.finish(
-            &mut recorder,
-            shared.schedule.map(Mutex::into_inner).as_ref(),
-        );
+        let recorder = shared.recorder.into_inner();
+        phase.finish(recorder, shared.schedule.map(Mutex::into_inner).as_ref());
         recorder.utilization =
             (thread_cpu_time() - cpu_before) as f64 / recorder.elapsed.max(1) as f64;
-        recorder
     }
 }
 
