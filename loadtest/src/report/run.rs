@@ -75,7 +75,11 @@ impl Run {
             .iter()
             .map(|(&kind, &(count, _))| (kind, count))
             .collect();
-        let rate = args.rate.map(|wanted| Pacing::new(wanted, total, seconds));
+        // Waiting for the last answers is no part of the schedule.
+        let scheduled = seconds.min(args.duration.as_secs_f64());
+        let rate = args
+            .rate
+            .map(|wanted| Pacing::new(wanted, total, scheduled));
         Self {
             target: args.target,
             subject: plan.lock.name(),

@@ -1,0 +1,107 @@
+"""Runs wrk, redis-benchmark and our load test on the core that the server does not have."""
+
+import json
+import re
+import subprocess
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from servers import BINARIES, CLIENT_CORE, ENVIRONMENT, SET, Server, on_core
+
+CONNECTIONS = 64
+
+
+@dataclass
+class Sample:
+    value: float
+    #: The share of its core that the server used. Well below 1, something else set the pace.
+    busy: float | None = None
+
+
+class Meter:
+    """Watches how busy a server is from now on."""
+
+    def __init__(self, server: Server) -> None:
+        self.server = server
+        self.cpu, self.time = server.cpu_seconds(), time.monotonic()
+
+    def busy(self) -> float:
+        return (self.server.cpu_seconds() - self.cpu) / (time.monotonic() - self.time)
+
+
+def output_of(command: Sequence[object]) -> str:
+    return subprocess.check_output(on_core(CLIENT_CORE, command), text=True)
+
+
+def wrk(
+    server: Server, path: str, space: int, seconds: int, misses: float = 0
+) -> Sample:
+    """Requests a second for random keys under `path`, of which a share `misses` get 404."""
+    script = Path(__file__).with_name("random_key.lua")
+    flags = ["-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "-s", script]
+    meter = Meter(server)
+    output = output_of(["wrk", *flags, server.url, "--", f"{path}key:", space])
+    busy = meter.busy()
+
+    def figure(pattern: str) -> float:
+        return sum(map(float, re.findall(pattern, output)))
+
+    missed = figure(r"Non-2xx or 3xx responses: (\d+)") / figure(r"(\d+) requests in")
+    if "Socket errors" in output or abs(missed - misses) > 0.02:
+        raise SystemExit(f"wrk did not get the answers expected:\n{output}")
+    return Sample(figure(r"Requests/sec:\s+([\d.]+)"), busy)
+
+
+def redis_benchmark(
+    server: Server, command: str, batch: int, space: int, seconds: int
+) -> Sample:
+    """Keys a second. It can only count requests, so a short trial finds how many to send."""
+
+    def rate(requests: float) -> float:
+        flags = ["-h", "127.0.0.1", "-p", server.port, "-c", CONNECTIONS, "-r", space]
+        words = [command, SET, *["key:__rand_int__"] * batch]
+        count = max(int(requests), 2 * CONNECTIONS)
+        table = output_of(["redis-benchmark", *flags, "-n", count, "--csv", *words])
+        return float(table.splitlines()[-1].split(",")[1].strip('"'))
+
+    requests = rate(20_000 / batch) * seconds
+    meter = Meter(server)
+    return Sample(rate(requests) * batch, meter.busy())
+
+
+@contextmanager
+def load_test_under_way(
+    server: Server, seconds: int, flags: str
+) -> Iterator[dict[str, Any]]:
+    """Enters the block when the measured part begins. The run's figures are there afterwards."""
+    command = [BINARIES / "pinstripe-loadtest", "--url", server.url, "--json"]
+    command += ["--connections", str(CONNECTIONS), "--duration", f"{seconds}s"]
+    run: dict[str, Any] = {}
+    with subprocess.Popen(
+        on_core(CLIENT_CORE, command + flags.split()),
+        env=ENVIRONMENT,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        assert process.stderr is not None
+        if "measuring" not in (line := process.stderr.readline()):
+            raise SystemExit(line)
+        yield run
+        output, errors = process.communicate()
+    if process.returncode != 0:
+        raise SystemExit(f"the load test failed:\n{output}{errors}")
+    run.update(json.loads(output)["runs"][0])
+
+
+def load_test(server: Server, seconds: int, flags: str) -> Sample:
+    """Keys a second."""
+    with load_test_under_way(server, seconds, flags) as run:
+        meter = Meter(server)
+        time.sleep(seconds)
+        busy = meter.busy()
+    return Sample(run["ops_per_second"], busy)
