@@ -10,9 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from servers import BINARIES, CLIENT_CORE, ENVIRONMENT, SET, Server, on_core
+from servers import BINARIES, CLIENT_CORE, ENVIRONMENT, SET, Server, on_cores
 
 CONNECTIONS = 64
+
+#: So many that nearly every insert is of a new key, and within redis-benchmark's range.
+ENDLESS = 2_000_000_000
+NEW_KEYS = f"--keys {ENDLESS} --empty --mix 0/100/0"
 
 
 @dataclass
@@ -34,7 +38,7 @@ class Meter:
 
 
 def output_of(command: Sequence[object]) -> str:
-    return subprocess.check_output(on_core(CLIENT_CORE, command), text=True)
+    return subprocess.check_output(on_cores(CLIENT_CORE, command), text=True)
 
 
 def wrk(
@@ -82,7 +86,7 @@ def load_test_under_way(
     command += ["--connections", str(CONNECTIONS), "--duration", f"{seconds}s"]
     run: dict[str, Any] = {}
     with subprocess.Popen(
-        on_core(CLIENT_CORE, command + flags.split()),
+        on_cores(server.client_cores, command + flags.split()),
         env=ENVIRONMENT,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,

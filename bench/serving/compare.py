@@ -51,7 +51,7 @@ def begin(description: str | None, rows: Iterable[str] = ()) -> Options:
         parser.error("it needs two cores: one for the server and one for the client")
     options.rows = options.rows or names
 
-    os.sched_setaffinity(0, {CLIENT_CORE})
+    os.sched_setaffinity(0, CLIENT_CORE)
     # Leave by an exception, so that the servers are stopped.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     print_row(HEADINGS)

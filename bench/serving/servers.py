@@ -1,4 +1,4 @@
-"""Starts Pinstripe and its peers on loopback, all on one core, and stops them again."""
+"""Starts Pinstripe and its peers on loopback, and stops them again."""
 
 import http.client
 import json
@@ -9,20 +9,23 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 BINARIES = Path(os.environ.get("CARGO_TARGET_DIR", "target")).resolve() / "release"
-ENVIRONMENT = {k: v for k, v in os.environ.items() if not k.startswith("PINSTRIPE_")}
-CLIENT_CORE, SERVER_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
+ENVIRONMENT = {
+    k: v for k, v in os.environ.items() if not k.startswith(("PINSTRIPE_", "ETCD_"))
+}
+ALL_CORES = frozenset(os.sched_getaffinity(0))
+CLIENT_CORE, SERVER_CORE = frozenset({min(ALL_CORES)}), frozenset({max(ALL_CORES)})
 
 #: The set that holds the keys, in Pinstripe and in Redis.
 SET = "bench"
 
 
-def on_core(core: int, command: Sequence[object]) -> list[str]:
-    return ["taskset", "--cpu-list", str(core), *map(str, command)]
+def on_cores(cores: frozenset[int], command: Sequence[object]) -> list[str]:
+    return ["taskset", "--cpu-list", ",".join(map(str, cores)), *map(str, command)]
 
 
 def spell(numbers: range) -> Iterator[list[bytes]]:
@@ -35,6 +38,8 @@ def spell(numbers: range) -> Iterator[list[bytes]]:
 class Server:
     port: int
     pids: list[int]
+    #: Where its clients run.
+    client_cores: frozenset[int] = CLIENT_CORE
 
     @property
     def url(self) -> str:
@@ -58,17 +63,32 @@ class Server:
         return pages * os.sysconf("SC_PAGESIZE")
 
 
+def free_ports(count: int) -> list[int]:
+    with ExitStack() as stack:
+        sockets = [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0)))
+            for _ in range(count)
+        ]
+        return [bound.getsockname()[1] for bound in sockets]
+
+
+def connect(server: Server) -> None:
+    socket.create_connection(("127.0.0.1", server.port)).close()
+
+
 @contextmanager
 def running(
-    command: Callable[[Path, int], Sequence[object]], probe: Callable[[Server], object]
+    command: Callable[[Path, int], Sequence[object]],
+    probe: Callable[[Server], object],
+    port: int = 0,
+    cores: frozenset[int] = SERVER_CORE,
 ) -> Iterator[Server]:
     """Runs `command(folder, port)` until the block ends. It is ready once `probe` works."""
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = port or free_ports(1)[0]
     # Beside the build, because /tmp is often in memory, where a sync costs nothing.
     with tempfile.TemporaryDirectory(dir=BINARIES.parent) as name:
         folder = Path(name)
-        words = on_core(SERVER_CORE, command(folder, port))
+        words = on_cores(cores, command(folder, port))
         with (folder / "output").open("w") as log:
             process = subprocess.Popen(
                 words, cwd=folder, env=ENVIRONMENT, stdout=log, stderr=log
@@ -134,7 +154,7 @@ def redis(*, durable: bool, keys: range = range(0)) -> Iterator[Server]:
     flags = [word for name, value in settings.items() for word in (f"--{name}", value)]
     with running(
         lambda _, port: ["redis-server", "--port", port, *flags],
-        lambda server: socket.create_connection(("127.0.0.1", server.port)).close(),
+        connect,
     ) as server:
         fill_redis(server, keys)
         yield server

@@ -24,9 +24,6 @@ from clients import Sample
 from compare import Options, begin, print_row, report, take_turns
 from servers import SET, Server
 
-#: So many that nearly every insert is of a new key, and within redis-benchmark's range.
-ENDLESS = 2_000_000_000
-
 
 def get(options: Options) -> None:
     space, seconds, path = options.space, options.seconds, f"/v1/sets/{SET}/keys/"
@@ -80,14 +77,14 @@ def contains(options: Options) -> None:
 
 def insert(measure: str, batch: int, target: float, options: Options) -> None:
     def ours() -> Sample:
-        flags = f"--keys {ENDLESS} --empty --mix 0/100/0 --batch {batch}"
+        flags = f"{clients.NEW_KEYS} --batch {batch}"
         with servers.pinstripe(durable=True) as server:
             return clients.load_test(server, options.seconds, flags)
 
     def redis() -> Sample:
         with servers.redis(durable=True) as server:
             return clients.redis_benchmark(
-                server, "SADD", batch, ENDLESS, options.seconds
+                server, "SADD", batch, clients.ENDLESS, options.seconds
             )
 
     samples = take_turns(options.rounds, {"ours": ours, "redis": redis})
