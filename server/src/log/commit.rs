@@ -7,12 +7,15 @@ use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
 
 use super::queue::Status;
-use super::{Log, Position};
+use super::{Log, Position, round};
 
 /// Ready once a position is as durable as the sync mode promises, or with why it never will be.
+///
+/// Waiting for it, or dropping it, is what wakes the writer.
 pub(crate) struct Commit {
     log: Arc<Log>,
     position: Position,
+    has_been_polled: bool,
 }
 
 impl Log {
@@ -21,6 +24,7 @@ impl Log {
         (!self.has_reached(position)).then(|| Commit {
             log: Arc::clone(self),
             position,
+            has_been_polled: false,
         })
     }
 
@@ -29,7 +33,11 @@ impl Log {
         position <= self.answerable.load(Ordering::Acquire)
     }
 
-    fn poll_position(&self, position: Position, waker: &Waker) -> Poll<Result<(), String>> {
+    pub(super) fn poll_position(
+        &self,
+        position: Position,
+        waker: &Waker,
+    ) -> Poll<Result<(), String>> {
         if self.has_reached(position) {
             return Poll::Ready(Ok(()));
         }
@@ -42,7 +50,6 @@ impl Log {
         }
         queue.waiters.push((position, waker.clone()));
         drop(queue);
-        // The position may lie inside a long batch, which wakes the writer only when it ends.
         self.work.notify_one();
         Poll::Pending
     }
@@ -104,8 +111,22 @@ impl Commit {
 impl Future for Commit {
     type Output = Result<(), String>;
 
-    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        if !std::mem::replace(&mut self.has_been_polled, true)
+            && !self.log.has_reached(self.position)
+            && round::join(&self.log, self.position, context.waker())
+        {
+            return Poll::Pending;
+        }
         self.log.poll_position(self.position, context.waker())
+    }
+}
+
+impl Drop for Commit {
+    fn drop(&mut self) {
+        if !self.log.has_reached(self.position) {
+            self.log.work.notify_one();
+        }
     }
 }
 

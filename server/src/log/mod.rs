@@ -12,6 +12,7 @@ mod header;
 mod queue;
 mod recovery;
 mod repair;
+mod round;
 mod space;
 mod stream;
 mod survey;

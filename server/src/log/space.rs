@@ -11,6 +11,8 @@ use super::{Log, Position};
 pub(super) const FLOOR: u64 = 256;
 /// The most spare room that is kept on account of the size of the data.
 const MAX_SPARE: u64 = 16 << 20;
+/// A group of this size is worth writing at once. A smaller one waits until its answers are awaited.
+const LARGE_GROUP: usize = 16 << 10;
 
 /// Who gets the last of the room.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +32,7 @@ pub(crate) enum Refusal {
     Unavailable(String),
 }
 
-/// The right to append some bytes. Dropping it sends what was appended on its way.
+/// The right to append some bytes. A [`Commit`](super::Commit) then has them written.
 pub(crate) struct Reservation<'a> {
     log: &'a Log,
     left: u64,
@@ -170,10 +172,9 @@ impl Drop for Reservation<'_> {
         let mut queue = self.log.queue.lock();
         queue.promised -= self.left;
         queue.reservations -= 1;
-        // Waking the writer now, not at each append, lets one sync cover a whole batch.
-        let has_work = queue.has_work();
+        let is_large = queue.group.bytes.len() >= LARGE_GROUP;
         drop(queue);
-        if has_work {
+        if is_large {
             self.log.work.notify_one();
         }
     }

@@ -130,8 +130,13 @@ impl Core {
     fn expire_slice(&self, set: &Set, now: u64) -> bool {
         let key_bytes = set.longest_expiring.load(Relaxed) + 3 * KEY_OVERHEAD;
         let limit = (EXPIRY_BYTES / key_bytes).min(EXPIRY_KEYS);
-        let recorder = self.recorder(Priority::Shrink, || limit * key_bytes);
-        recorder.is_ok_and(|mut r| self.catalog.expire(set, now, limit, &mut r) == limit)
+        let Ok(mut recorder) = self.recorder(Priority::Shrink, || limit * key_bytes) else {
+            return false;
+        };
+        let expired = self.catalog.expire(set, now, limit, &mut recorder);
+        // Nobody waits for this reply, but dropping it has the records written.
+        drop(self.reply(Ok(()), recorder.finish()));
+        expired == limit
     }
 
     fn keep_tidying(&self, signal: &Signal) {

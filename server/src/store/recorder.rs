@@ -65,7 +65,7 @@ impl<'a> Recorder<'a> {
         self.position
     }
 
-    /// Sends the records on their way, and gives the position that the answer depends on.
+    /// Gives back the unused room, and returns the position that the answer depends on.
     pub(super) fn finish(self) -> Position {
         self.position
     }

@@ -6,7 +6,7 @@ use pinstripe::store::{Store, SyncMode};
 use rand::Rng;
 
 use crate::disk::SimDisk;
-use crate::support::*;
+use crate::stores::*;
 
 fn compactions(store: &Store) -> u64 {
     store.metrics().log.unwrap().compactions

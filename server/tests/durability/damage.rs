@@ -6,7 +6,7 @@ use pinstripe::store::{OpenError, SyncMode, check};
 use rand::Rng;
 
 use crate::disk::{Files, Image, SimDisk};
-use crate::support::*;
+use crate::stores::*;
 use crate::workload::{STEPS, states, step};
 
 const DUMP: &str = "dump-0000000002";

@@ -8,7 +8,7 @@ use pinstripe::store::{Layout, OpenError, Store, check};
 use pinstripe_locks::Strategy;
 use pinstripe_table::ResizeMode;
 
-use crate::support::*;
+use crate::stores::*;
 
 #[test]
 fn a_directory_serves_one_process_at_a_time() {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use pinstripe::store::{Answer, Error, Options, Settings, Store, SyncMode, Write};
 
 use crate::disk::{Call, SimDisk};
-use crate::support::*;
+use crate::stores::*;
 
 fn with_clock(options: Options) -> (Arc<AtomicU64>, Store) {
     (options.rig.clock.clone().unwrap(), open(options))

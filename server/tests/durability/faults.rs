@@ -6,7 +6,7 @@ use std::task::{Context, Poll, Waker};
 use pinstripe::store::{Answer, Error, Outcome, Settings, Store, SyncMode, Write};
 
 use crate::disk::{Call, SimDisk};
-use crate::support::*;
+use crate::stores::*;
 
 #[test]
 fn always_shows_nothing_before_the_sync_ends() {
@@ -15,6 +15,7 @@ fn always_shows_nothing_before_the_sync_ends() {
     store.insert("other", &["settled"]).unwrap();
     let stall = disk.stall(Call::Sync);
     let mut inserter = store.start_insert("default", &["new"], None);
+    assert!(!is_ready(&mut inserter));
     eventually("the sync has begun", || stall.has_caught_a_call());
     let mut rival = store.start_insert("default", &["new"], None);
     let mut reader = store.get("default", b"new");
@@ -67,6 +68,7 @@ fn the_other_modes_wait_for_the_kernel_but_not_for_the_disk() {
         let (disk, store) = fresh(mode);
         let stall = disk.stall(Call::Write);
         let mut reply = store.start_insert("default", &["a"], None);
+        assert!(!is_ready(&mut reply));
         eventually("the write has begun", || stall.has_caught_a_call());
         assert!(!is_ready(&mut reply));
         drop(stall);
@@ -91,6 +93,27 @@ fn writes_that_arrive_during_a_sync_share_the_next() {
     drop(stall);
     replies.into_iter().for_each(|r| drop(r.wait().unwrap()));
     assert!(disk.state().syncs - before <= 2);
+}
+
+#[tokio::test]
+async fn tasks_that_wait_together_get_their_answers_only_after_the_sync() {
+    for fails in [false, true] {
+        let (disk, store) = fresh(SyncMode::Always);
+        let stall = disk.stall(Call::Sync);
+        let start = |key| tokio::spawn(store.start_insert("default", &[key], None));
+        let mut tasks: Vec<_> = keys("k", 10).into_iter().map(start).collect();
+        while !stall.has_caught_a_call() {
+            tokio::task::yield_now().await;
+        }
+        assert!(!tasks.iter().any(|task| task.is_finished()));
+        // The others do not depend on the one that came first.
+        tasks.remove(0).abort();
+        disk.state().failing = fails.then_some(Call::Sync);
+        drop(stall);
+        for task in tasks {
+            assert_eq!(task.await.unwrap().is_err(), fails);
+        }
+    }
 }
 
 #[test]

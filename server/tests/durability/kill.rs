@@ -10,8 +10,9 @@ use rand::rngs::StdRng;
 use rustix::process::Signal;
 use serde_json::json;
 
-use crate::process::{Client, Server};
-use crate::support::{MODES, eventually, keys, random};
+use crate::process::{exported, spawn, start};
+use crate::stores::{MODES, eventually, keys, random};
+use crate::support::{Client, Process};
 
 /// A client with keys of its own, which therefore knows what each answer must be.
 struct Writer {
@@ -48,7 +49,9 @@ impl Writer {
             _ => ("inserted", json!(inserted)),
         };
         self.unanswered = Some((next.clone(), kind == 4));
-        let (_, answer) = client.request(method, path, body)?;
+        let media_type = ["", "", "text/plain", "text/plain", "application/json"][kind];
+        let response = client.try_send(method, path, media_type, body)?;
+        let answer = response.json(response.status);
         assert_eq!(answer[field], expected, "{method} {path}: {answer}");
         (self.present, self.unanswered) = (next, None);
         self.answered += 1;
@@ -77,8 +80,8 @@ fn large_keys(prefix: &str, count: usize) -> String {
 fn churn(mut client: Client) -> io::Result<()> {
     let list = large_keys("c", 32);
     loop {
-        client.request("POST", "/v1/sets/churn/insert", &list)?;
-        client.request("POST", "/v1/sets/churn/remove", &list)?;
+        client.try_send("POST", "/v1/sets/churn/insert", "text/plain", &list)?;
+        client.try_send("POST", "/v1/sets/churn/remove", "text/plain", &list)?;
     }
 }
 
@@ -108,8 +111,11 @@ fn no_answered_write_is_lost_and_no_removed_key_revived() {
     let path = directory.path();
     // Makes dumps and recoveries last long enough to be hit.
     let ballast = large_keys("b", 256);
-    let mut server = Server::start(path, &[]);
-    (server.connect()).ok("POST", "/v1/sets/ballast/insert", &ballast);
+    let mut server = start(path, &[]);
+    server
+        .connect()
+        .post_list("/v1/sets/ballast/insert", ballast)
+        .json(200);
 
     let (mut round, mut in_compaction, mut in_recovery) = (0, 0, 0);
     while round < rounds || in_compaction == 0 || in_recovery == 0 {
@@ -138,18 +144,18 @@ fn no_answered_write_is_lost_and_no_removed_key_revived() {
         round += 1;
         let mode = MODES[round as usize % 3].to_string();
         if round % 3 == 0 {
-            let mut doomed = Server::spawn(path, &[]);
+            let mut doomed = spawn(path);
             doomed.wait_for_log("loading");
             pause(100_000);
             doomed.signal(Signal::KILL);
             doomed.wait();
             in_recovery += u64::from(!doomed.log().contains("loaded"));
         }
-        server = Server::start(path, &["--sync", &mode]);
+        server = start(path, &["--sync", &mode]);
         let mut client = server.connect();
-        let found = client.keys();
+        let found = exported(&server);
         writers.iter_mut().for_each(|writer| writer.verify(&found));
-        assert_eq!(client.ok("GET", "/v1/sets/ballast/stats", "")["keys"], 256);
+        assert_eq!(client.get("/v1/sets/ballast/stats").json(200)["keys"], 256);
     }
     let answered: u64 = writers.iter().map(|writer| writer.answered).sum();
     assert!(answered > 0);
@@ -159,7 +165,7 @@ fn no_answered_write_is_lost_and_no_removed_key_revived() {
 }
 
 /// Kills on a panic too, so that the clients end.
-struct Kill<'a>(&'a Server);
+struct Kill<'a>(&'a Process);
 
 impl Drop for Kill<'_> {
     fn drop(&mut self) {

@@ -12,5 +12,7 @@ mod process;
 mod replica;
 mod served;
 mod sets;
+mod stores;
+#[path = "../support/mod.rs"]
 mod support;
 mod workload;

@@ -5,7 +5,7 @@ use rand::Rng;
 use rand::rngs::StdRng;
 
 use crate::disk::{Call, Image, SimDisk};
-use crate::support::*;
+use crate::stores::*;
 use crate::workload::{STEPS, states, step};
 
 /// How many steps had come how far when the disk's history had a given length.

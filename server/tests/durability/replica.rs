@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use pinstripe::log::DumpWriter;
 use pinstripe::store::{Error, Options, Store, Write};
 
-use crate::support::*;
+use crate::stores::*;
 use crate::workload::{STEPS, states, step};
 
 #[test]

@@ -6,7 +6,7 @@ use pinstripe::store::{Answer, Error, Layout, MAX_SETS, Outcome, Settings, SyncM
 use pinstripe_locks::Strategy;
 
 use crate::disk::SimDisk;
-use crate::support::*;
+use crate::stores::*;
 
 #[test]
 fn only_a_key_that_goes_in_creates_a_set() {

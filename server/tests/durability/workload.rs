@@ -2,7 +2,7 @@
 
 use pinstripe::store::{Answer, Reply, Settings, Store, Write};
 
-use crate::support::{Contents, Shorthand, bytes, in_memory, open};
+use crate::stores::{Contents, Shorthand, bytes, in_memory, open};
 
 pub const STEPS: usize = 26;
 

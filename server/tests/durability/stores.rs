@@ -7,7 +7,6 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::task::{Context, Waker};
-use std::time::{Duration, Instant};
 
 use pinstripe::log::Sizes;
 use pinstripe::store::{
@@ -17,6 +16,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 
 use crate::disk::{Files, Image, SimDisk};
+pub use crate::support::eventually;
 
 pub const MODES: [SyncMode; 3] = [SyncMode::Always, SyncMode::Second, SyncMode::Never];
 /// Where the clock of a test stands until the test moves it.
@@ -102,15 +102,6 @@ pub fn bytes<K: AsRef<str>>(keys: &[K]) -> Vec<&[u8]> {
 pub fn is_ready<T: Unpin>(reply: &mut Reply<T>) -> bool {
     let mut context = Context::from_waker(Waker::noop());
     Pin::new(reply).poll(&mut context).is_ready()
-}
-
-#[track_caller]
-pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(120);
-    while !holds() {
-        assert!(Instant::now() < deadline, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(1));
-    }
 }
 
 pub fn results(reply: Reply<Answer>) -> Result<Vec<bool>, Error> {
