@@ -39,7 +39,6 @@ impl<const N: usize> Shape<N> {
     pub fn parse<'a>(&self, json: &'a Json<'_>) -> Result<KeyArrays<'a, N>, Problem> {
         let mut state = State {
             room: self.max_keys,
-            expected_keys: json.text().len() / 16,
             fault: None,
         };
         let object = Object(self, &mut state);
@@ -73,7 +72,6 @@ fn unreadable(json: &Json<'_>, error: &serde_json::Error) -> Problem {
 
 struct State {
     room: usize,
-    expected_keys: usize,
     /// What serde's error cannot carry.
     fault: Option<Fault>,
 }
@@ -151,7 +149,7 @@ impl<'de> Visitor<'de> for Array<'_> {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self::Value, A::Error> {
         let Self(field, state) = self;
-        let mut keys = Vec::with_capacity(state.expected_keys.min(state.room));
+        let mut keys = Vec::new();
         let fault = loop {
             match items.next_element_seed(Text) {
                 Ok(Some(_)) if keys.len() == state.room => break Fault::TooMany,

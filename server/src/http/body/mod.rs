@@ -4,11 +4,14 @@ pub(super) mod json;
 pub(super) mod key_arrays;
 mod key_buffer;
 mod media;
+pub(super) mod plain_batch;
 mod upload;
 
 pub(super) use key_buffer::KeyBuffer;
 pub(super) use media::Media;
 pub(super) use upload::Upload;
+
+use bytes::Bytes;
 
 use super::Problem;
 use super::operation::Call;
@@ -25,7 +28,7 @@ const MAX_OVERHEAD: usize = 6 << 20;
 /// Receives the whole body and runs `work` on it, in the background if it could take long.
 pub(super) async fn process<T, F>(
     call: &mut Call,
-    work: impl FnOnce(Vec<u8>) -> F,
+    work: impl FnOnce(Bytes) -> F,
 ) -> Result<T, Problem>
 where
     T: Send + 'static,

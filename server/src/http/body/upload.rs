@@ -107,7 +107,7 @@ impl Upload {
     }
 
     /// All of the body, paid for as it arrives.
-    pub async fn whole(&mut self, limit: usize) -> Result<Vec<u8>, Problem> {
+    pub async fn whole(&mut self, limit: usize) -> Result<Bytes, Problem> {
         if self.body.size_hint().lower() > limit as u64 {
             return Err(too_large(limit));
         }
@@ -118,9 +118,12 @@ impl Upload {
                 return Err(too_large(limit));
             }
             self.reserve(length).await?;
+            if body.is_empty() && self.state == State::Complete {
+                return Ok(chunk);
+            }
             body.extend_from_slice(&chunk);
         }
-        Ok(body)
+        Ok(body.into())
     }
 
     /// Makes the lease cover `bytes` in all.

@@ -7,7 +7,7 @@ use hyper::{Method, StatusCode};
 
 use crate::http::body::json::Json;
 use crate::http::body::key_arrays::{Shape, as_bytes};
-use crate::http::body::{self, KeyBuffer, MAX_BYTES, Media};
+use crate::http::body::{self, KeyBuffer, MAX_BYTES, Media, plain_batch};
 use crate::http::guard::Need;
 use crate::http::operation::{Call, Content, Doc, Endpoint, Gives, Operation};
 use crate::http::query::Param::{Comment, Consistency, Keep, Ttl};
@@ -150,10 +150,14 @@ impl Batch {
 
     async fn answer_json(&self, body: &[u8]) -> Result<Response, Problem> {
         let json = Json::new(body, self.media, MAX_BYTES, EXAMPLE)?;
+        let is_for_list = self.query.keep.is_some() || self.query.comment.is_some();
+        if !is_for_list && let Some(keys) = plain_batch::keys(json.text(), SHAPE.max_keys) {
+            return self.apply(&keys).await;
+        }
         let [Some(keys)] = SHAPE.parse(&json)?.arrays else {
             return Err(json.invalid("it has no array `keys`"));
         };
-        if self.query.keep.is_some() || self.query.comment.is_some() {
+        if is_for_list {
             return Err(Problem::new(
                 Code::InvalidParameter,
                 "`keep` and `comment` are for a list with one key a line, and this body is JSON. \

@@ -67,7 +67,7 @@ pub(in crate::http) struct NotCommitted<'a> {
 async fn serve(call: &mut Call) -> Result<Response, Problem> {
     let media = Media::of(&call.headers)?;
     let (session, set) = (call.session.clone(), std::mem::take(&mut call.set));
-    let work = |body: Vec<u8>| async move {
+    let work = |body: bytes::Bytes| async move {
         let json = Json::new(&body, media, MAX_BYTES, EXAMPLE)?;
         transact(&session.app.service, &set, &json).await
     };
