@@ -6,6 +6,7 @@ pub mod deadlock;
 mod exclusive;
 mod filter;
 mod flag_bakery;
+mod link;
 mod peterson;
 pub mod registers;
 mod rw;

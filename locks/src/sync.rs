@@ -51,6 +51,17 @@ impl<T> UnsafeCell<T> {
     }
 }
 
+/// Stores false in a flag that other threads swap. loom leaves a store unordered against an earlier
+/// swap, and would let the swapper read its own value for ever, so there this is a swap too.
+#[inline]
+pub(crate) fn clear_swapped(flag: &AtomicBool, order: Ordering) {
+    if cfg!(loom) {
+        flag.swap(false, order);
+    } else {
+        flag.store(false, order);
+    }
+}
+
 /// The value of a constant that holds atomics. loom cannot make those at compile time, so there
 /// any use of the constant fails to build: use `Default`.
 macro_rules! constant {

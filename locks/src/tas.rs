@@ -3,7 +3,7 @@
 use lock_api::{GuardNoSend, RawMutex};
 
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
-use crate::sync::{AtomicBool, constant};
+use crate::sync::{AtomicBool, clear_swapped, constant};
 use crate::wait;
 
 /// The test-and-set lock: one flag, swapped to true until it was false.
@@ -35,7 +35,7 @@ unsafe impl RawMutex for RawTas {
 
     #[inline]
     unsafe fn unlock(&self) {
-        self.held.store(false, Release);
+        clear_swapped(&self.held, Release);
     }
 
     fn is_locked(&self) -> bool {

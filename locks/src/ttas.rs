@@ -3,7 +3,7 @@
 use lock_api::{GuardNoSend, RawMutex};
 
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
-use crate::sync::{AtomicBool, constant};
+use crate::sync::{AtomicBool, clear_swapped, constant};
 use crate::wait;
 
 /// The test-and-test-and-set lock: waits on plain loads, backing off, and swaps only when the flag
@@ -35,7 +35,7 @@ unsafe impl RawMutex for RawTtas {
 
     #[inline]
     unsafe fn unlock(&self) {
-        self.held.store(false, Release);
+        clear_swapped(&self.held, Release);
     }
 
     #[inline]

@@ -6,7 +6,6 @@ mod row;
 
 use std::marker::PhantomData;
 
-use crate::sync::constant;
 use crate::wait::{Busy, Patience};
 use lease::SHARED_SLOT;
 use queue::Queue;
@@ -50,12 +49,13 @@ impl<A: Algorithm> Default for Slotted<A> {
 }
 
 impl<A: Algorithm> Slotted<A> {
+    #[cfg(not(loom))]
     #[allow(clippy::declare_interior_mutable_const, reason = "an initial value")]
-    pub(crate) const INIT: Self = constant!(Self {
+    pub(crate) const INIT: Self = Self {
         cells: Row::EMPTY,
         surplus: Queue::EMPTY,
         algorithm: PhantomData,
-    });
+    };
 
     /// With `Patience::Wait`, fails only if the caller holds the lock already. The textbook
     /// algorithms would let it in again, and a guard would then hand out a second `&mut`.

@@ -1,11 +1,10 @@
 //! A lock's registers: an array that starts empty, grows as threads arrive, and never moves.
 
-use std::marker::PhantomData;
 use std::ops::Index;
-use std::ptr;
 
-use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crate::sync::{AtomicPtr, AtomicUsize, MODEL};
+use crate::link::Link;
+use crate::sync::Ordering::{AcqRel, Acquire};
+use crate::sync::{AtomicUsize, MODEL};
 
 const BLOCK: usize = if MODEL { 2 } else { 8 };
 
@@ -13,25 +12,21 @@ const BLOCK: usize = if MODEL { 2 } else { 8 };
 /// algorithms, which see a row whose further cells have so far been idle.
 #[derive(Default)]
 pub(crate) struct Row<C> {
-    first: Link<C>,
+    first: Link<Block<C>>,
     len: AtomicUsize,
 }
 
 #[derive(Default)]
 struct Block<C> {
     cells: [C; BLOCK],
-    next: Link<C>,
+    next: Link<Block<C>>,
 }
-
-/// Null, or owns a block. Set at most once.
-#[derive(Default)]
-struct Link<C>(AtomicPtr<Block<C>>, PhantomData<Box<Block<C>>>);
 
 impl<C: Default> Row<C> {
     #[cfg(not(loom))]
     #[allow(clippy::declare_interior_mutable_const, reason = "an initial value")]
     pub(super) const EMPTY: Self = Self {
-        first: Link(AtomicPtr::new(ptr::null_mut()), PhantomData),
+        first: Link::empty(),
         len: AtomicUsize::new(0),
     };
 
@@ -84,42 +79,5 @@ impl<C: Default> Index<usize> for Row<C> {
     fn index(&self, index: usize) -> &C {
         let block = self.blocks().nth(index / BLOCK);
         &block.expect("the row has grown to this cell").cells[index % BLOCK]
-    }
-}
-
-impl<C: Default> Link<C> {
-    #[inline]
-    fn get(&self) -> Option<&Block<C>> {
-        // SAFETY: a block lives as long as its link. The load pairs with the exchange that
-        // published it.
-        unsafe { self.0.load(Acquire).as_ref() }
-    }
-
-    fn get_or_create(&self) -> &Block<C> {
-        loop {
-            if let Some(block) = self.get() {
-                return block;
-            }
-            let new = Box::into_raw(Box::default());
-            let null = ptr::null_mut();
-            if self
-                .0
-                .compare_exchange(null, new, Release, Relaxed)
-                .is_err()
-            {
-                // SAFETY: it came from a box just above, and was never shared.
-                drop(unsafe { Box::from_raw(new) });
-            }
-        }
-    }
-}
-
-impl<C> Drop for Link<C> {
-    fn drop(&mut self) {
-        let block = self.0.load(Relaxed);
-        if !block.is_null() {
-            // SAFETY: it came from a box, and this link is its only owner.
-            drop(unsafe { Box::from_raw(block) });
-        }
     }
 }

@@ -2,8 +2,8 @@
 
 use crate::sync::{AtomicU64, Ordering};
 
-/// Set while a counter is part of an update of several. Counts stay below 2⁶³, which at a billion
-/// a second is 292 years.
+/// Set while a counter is part of an update of several. Counts wrap at 2⁶³, which at a billion
+/// a second takes 292 years.
 const MARK: u64 = 1 << 63;
 
 /// A single-writer register that only grows, so that its value is its own version.
@@ -25,9 +25,9 @@ impl Counters for [Counter] {
 }
 
 impl Counter {
-    /// Makes a counter that starts at `value`, which must be below 2⁶³.
+    /// Makes a counter that starts at `value`, modulo 2⁶³.
     pub fn new(value: u64) -> Self {
-        Self(AtomicU64::new(value))
+        Self(AtomicU64::new(value & !MARK))
     }
 
     /// Reads this counter alone: exact for its writer, and perhaps out of date for anyone else.
@@ -47,8 +47,9 @@ impl Counter {
     /// Adds with a load and a store, and takes the mark off.
     #[inline]
     pub(super) fn add(&self, amount: u64) {
+        let sum = self.get().wrapping_add(amount) & !MARK;
         // Release pairs with the Acquire in `read`.
-        self.0.store(self.get() + amount, Ordering::Release);
+        self.0.store(sum, Ordering::Release);
     }
 
     pub(super) fn mark(&self) {

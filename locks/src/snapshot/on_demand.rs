@@ -67,7 +67,9 @@ impl OnDemand {
         if self.requests.any() {
             self.help(all);
         }
-        for (counter, _) in changes {
+        // A counter that did not change would look to a waiting scan as if it were still marked.
+        let changes = changes.iter().filter(|(_, amount)| *amount > 0);
+        for (counter, _) in changes.clone() {
             counter.mark();
         }
         for (counter, amount) in changes {
@@ -106,14 +108,15 @@ struct Scan<'a, A: ?Sized> {
 
 impl<'a, A: Counters + ?Sized> Scan<'a, A> {
     fn start(all: &'a A) -> Self {
-        let collect = Collect::first(all.counters().map(read_unmarked));
+        let collect = Collect::first(all.counters().map(read_patiently));
         Self { all, collect }
     }
 
     /// Makes one more pass, and says whether it agrees with the one before.
     fn is_clean(&mut self) -> bool {
-        let reads = self.all.counters().map(read_unmarked);
-        self.collect.again(reads, |_, before, now| before == now)
+        let reads = self.all.counters().map(read_patiently);
+        self.collect
+            .again(reads, |_, before, now| before == now && !now.is_marked())
     }
 
     fn into_view(self) -> Vec<u64> {
@@ -122,14 +125,17 @@ impl<'a, A: Counters + ?Sized> Scan<'a, A> {
     }
 }
 
-/// Reads a counter, waiting out an update of several that includes it.
+/// Reads a counter, waiting out the update of several that it finds under way. It may then find the
+/// mark of the next one. Waiting for that too could go on for ever, so it spoils the pass instead,
+/// which leads the scan to ask for help.
 #[inline]
-fn read_unmarked(counter: &Counter) -> Reading {
-    let mut reading = counter.read();
-    if reading.is_marked() {
+fn read_patiently(counter: &Counter) -> Reading {
+    let first = counter.read();
+    let mut reading = first;
+    if first.is_marked() {
         wait::until(|| {
             reading = counter.read();
-            !reading.is_marked()
+            reading != first
         });
     }
     reading

@@ -2,6 +2,7 @@
 
 use std::ptr;
 
+use crate::link::Link;
 use crate::sync::{AtomicPtr, AtomicUsize, Ordering};
 
 type View = Vec<u64>;
@@ -14,7 +15,7 @@ pub(super) struct Requests {
     waiting: AtomicUsize,
     /// Relaxed: tickets need only differ.
     tickets: AtomicUsize,
-    first: Next,
+    first: Link<Seat>,
 }
 
 #[derive(Default)]
@@ -22,7 +23,7 @@ struct Seat {
     /// Null while the seat is free; then the odd ticket of the scan that took it; then the boxed
     /// view that a helper swapped for that ticket. Only the scan makes it null again.
     mail: AtomicPtr<View>,
-    next: Next,
+    next: Link<Seat>,
 }
 
 fn is_ticket(mail: *mut View) -> bool {
@@ -41,7 +42,7 @@ impl Requests {
         self.waiting.fetch_add(1, Ordering::Relaxed);
         let number = self.tickets.fetch_add(1, Ordering::Relaxed);
         let ticket = ptr::without_provenance_mut((number << 1) | 1);
-        let mut seat = self.first.get_or_add();
+        let mut seat = self.first.get_or_create();
         // Release pairs with the Acquire in `open`: a helper that sees the ticket scans after
         // everything that this thread did before it asked.
         while seat
@@ -54,7 +55,7 @@ impl Requests {
             )
             .is_err()
         {
-            seat = seat.next.get_or_add();
+            seat = seat.next.get_or_create();
         }
         Request {
             requests: self,
@@ -147,50 +148,6 @@ impl Open<'_> {
                 // SAFETY: the box was made just above and never published.
                 Err(_) => drop(unsafe { Box::from_raw(copy) }),
             }
-        }
-    }
-}
-
-/// An owning link to a seat, set at most once.
-#[derive(Default)]
-struct Next(AtomicPtr<Seat>);
-
-impl Next {
-    fn get(&self) -> Option<&Seat> {
-        // Acquire pairs with the Release in `get_or_add`.
-        // SAFETY: a seat, once linked, lives until this link is dropped.
-        unsafe { self.0.load(Ordering::Acquire).as_ref() }
-    }
-
-    fn get_or_add(&self) -> &Seat {
-        loop {
-            if let Some(seat) = self.get() {
-                return seat;
-            }
-            let seat = Box::into_raw(Box::default());
-            // Release pairs with the Acquire in `get`.
-            let linked = self.0.compare_exchange(
-                ptr::null_mut(),
-                seat,
-                Ordering::Release,
-                Ordering::Relaxed,
-            );
-            if linked.is_err() {
-                // SAFETY: the box was made just above and never published.
-                drop(unsafe { Box::from_raw(seat) });
-            }
-        }
-    }
-}
-
-impl Drop for Requests {
-    fn drop(&mut self) {
-        // Relaxed: `&mut self` orders this after every other use.
-        let mut next = self.first.0.load(Ordering::Relaxed);
-        while !next.is_null() {
-            // SAFETY: each seat came from `Box::into_raw`, is linked once, and is borrowed by no one.
-            let seat = unsafe { Box::from_raw(next) };
-            next = seat.next.0.load(Ordering::Relaxed);
         }
     }
 }
