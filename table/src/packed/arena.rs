@@ -4,6 +4,7 @@
 //! deadline if there is one, and the key. So a short key with no deadline costs one byte more than
 //! itself. Records are only appended; removed ones stay, marked, until the arena is copied.
 
+use super::settled::Settled;
 use super::{Entry, MAX_KEY_BYTES, Millis};
 use crate::striped::prefetch;
 
@@ -25,6 +26,7 @@ pub(super) struct Arena {
     bytes: Vec<u8>,
     /// Bytes in removed records.
     garbage: usize,
+    settled: Settled,
 }
 
 pub(super) struct Record<'a> {
@@ -38,7 +40,7 @@ impl Arena {
     pub(super) fn successor(&self) -> Self {
         Self {
             bytes: Vec::with_capacity(self.bytes.len() - self.garbage),
-            garbage: 0,
+            ..Self::default()
         }
     }
 
@@ -116,6 +118,19 @@ impl Arena {
     pub(super) fn remove(&mut self, offset: Offset) {
         self.garbage += self.get(offset).size;
         self.bytes[offset as usize] |= REMOVED;
+    }
+
+    /// Notes that all records are committed by `position`, while the log is at `reached`.
+    #[inline]
+    pub(super) fn note_commit(&mut self, position: u64, reached: u64) {
+        let end = self.bytes.len().try_into().unwrap_or(Offset::MAX);
+        self.settled.note(end, position, reached);
+    }
+
+    /// Whether the log is known to have the record's insert.
+    #[inline]
+    pub(super) fn is_settled(&self, offset: Offset) -> bool {
+        self.settled.covers(offset)
     }
 
     pub(super) fn is_removed(&self, offset: Offset) -> bool {

@@ -87,12 +87,13 @@ impl<L: StripeLock> Batches for Table<L> {
             let shard = self.striped.read(stripe);
             prefetch_records(&shard, group);
             for &(index, key) in group {
-                match shard.peek(key) {
+                let (entry, depends_on) = shard.peek(key);
+                position = position.max(depends_on);
+                match entry {
                     Some(entry) if entry.is_expired(now) => expired.push(index),
                     entry => results[index] = entry.is_some(),
                 }
             }
-            position = position.max(shard.position);
         });
         journal.observe(position);
         for index in expired {

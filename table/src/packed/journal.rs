@@ -36,6 +36,11 @@ pub trait Journal {
 
     /// Says that the answer depends on the log up to `position`.
     fn observe(&mut self, position: u64);
+
+    /// A position that the log has reached, so that no answer needs to wait for it.
+    fn reached(&self) -> u64 {
+        0
+    }
 }
 
 impl Journal for () {

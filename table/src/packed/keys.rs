@@ -57,8 +57,8 @@ impl<L: StripeLock> Keys for Table<L> {
     fn get(&self, key: &[u8], now: Millis, journal: &mut dyn Journal) -> Option<Entry> {
         let key = self.locate(key);
         let shard = self.striped.read(key.place.stripe);
-        let entry = shard.peek(key);
-        journal.observe(shard.position);
+        let (entry, position) = shard.peek(key);
+        journal.observe(position);
         drop(shard);
         if !entry?.is_expired(now) {
             return entry;

@@ -11,6 +11,7 @@ mod expiry;
 mod journal;
 mod keys;
 mod scan;
+mod settled;
 mod shard;
 mod transact;
 mod upkeep;

@@ -27,8 +27,10 @@ pub(super) struct Key<'a> {
 pub(super) struct Shard {
     chains: Chains<Offset, SLOTS>,
     arena: Arena,
-    /// The log position of the last change, which every answer from this stripe depends on.
+    /// The log position of the last change, beyond which no answer from this stripe depends.
     pub position: u64,
+    /// That of the last removal, which is all that a key's absence depends on.
+    removal_position: u64,
     /// The records that have a deadline, earliest first. Removed ones are skipped when they come up.
     deadlines: BinaryHeap<Due>,
 }
@@ -40,6 +42,7 @@ pub(super) struct Edit<'a> {
     /// What has not been counted yet.
     pub changes: Changes,
     has_uncommitted: bool,
+    has_uncommitted_removal: bool,
 }
 
 impl<'a> Edit<'a> {
@@ -49,6 +52,7 @@ impl<'a> Edit<'a> {
             journal,
             changes: Changes::default(),
             has_uncommitted: false,
+            has_uncommitted_removal: false,
         }
     }
 
@@ -60,6 +64,7 @@ impl<'a> Edit<'a> {
             Effect::Expire { .. } => &mut self.changes.expired,
         } += 1;
         self.has_uncommitted = true;
+        self.has_uncommitted_removal |= !matches!(effect, Effect::Insert { .. });
         self.journal.record(effect);
     }
 
@@ -70,8 +75,14 @@ impl<'a> Edit<'a> {
         } else {
             0
         };
+        let has_removed = std::mem::take(&mut self.has_uncommitted_removal);
+        let reached = self.journal.reached();
         for shard in shards {
             shard.position = shard.position.max(position);
+            if has_removed {
+                shard.removal_position = shard.position;
+            }
+            shard.arena.note_commit(shard.position, reached);
             self.journal.observe(shard.position);
         }
     }
@@ -99,6 +110,7 @@ impl Contents for Shard {
     fn emptied(&self) -> Self {
         Self {
             position: self.position,
+            removal_position: self.removal_position,
             ..Self::default()
         }
     }
@@ -118,20 +130,24 @@ impl Rehash<SipHasher13> for Shard {
 
 impl Shard {
     #[inline]
-    fn find(&self, key: Key<'_>) -> Option<(Spot, Entry)> {
+    fn find(&self, key: Key<'_>) -> Option<(Spot, Offset, Entry)> {
         let mut entry = Entry { deadline: None };
-        let (spot, _) = self.chains.find(key.place, |&offset| {
+        let (spot, &offset) = self.chains.find(key.place, |&offset| {
             let record = self.arena.get(offset);
             entry = record.entry;
             record.key == key.bytes
         })?;
-        Some((spot, entry))
+        Some((spot, offset, entry))
     }
 
-    /// The key's entry, whether or not it has expired.
+    /// The key's entry, whether or not it has expired, and the log position that this depends on.
     #[inline]
-    pub(super) fn peek(&self, key: Key<'_>) -> Option<Entry> {
-        self.find(key).map(|(_, entry)| entry)
+    pub(super) fn peek(&self, key: Key<'_>) -> (Option<Entry>, u64) {
+        match self.find(key) {
+            Some((_, offset, entry)) if self.arena.is_settled(offset) => (Some(entry), 0),
+            Some((_, _, entry)) => (Some(entry), self.position),
+            None => (None, self.removal_position),
+        }
     }
 
     /// Starts to fetch the record that the key will most likely be compared with.
@@ -151,7 +167,7 @@ impl Shard {
     /// Finds the key, unless it has expired, in which case this removes it.
     #[inline]
     pub(super) fn find_live(&mut self, key: Key<'_>, edit: &mut Edit<'_>) -> Option<(Spot, Entry)> {
-        let (spot, entry) = self.find(key)?;
+        let (spot, _, entry) = self.find(key)?;
         if entry.is_expired(edit.now) {
             self.unlink(spot);
             edit.record(Effect::Expire { key: key.bytes });

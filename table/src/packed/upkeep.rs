@@ -33,7 +33,12 @@ pub trait Upkeep {
 
     /// Shrinks the table, migrates idle stripes and compacts arenas, one lock at a time, and says
     /// whether that freed anything. Call it a few times a second: it is instant if nothing changed.
-    fn tidy(&self) -> bool;
+    fn tidy(&self) -> bool {
+        self.tidy_with(&mut || ())
+    }
+
+    /// Tidies, and calls `rest` with no lock held after each piece of the work.
+    fn tidy_with(&self, rest: &mut dyn FnMut()) -> bool;
 }
 
 impl<L: StripeLock> Upkeep for Table<L> {
@@ -57,7 +62,7 @@ impl<L: StripeLock> Upkeep for Table<L> {
         self.striped.reserve(keys);
     }
 
-    fn tidy(&self) -> bool {
+    fn tidy_with(&self, rest: &mut dyn FnMut()) -> bool {
         let has_garbage = self.flags.garbage.swap(false, Relaxed);
         if has_garbage {
             self.striped.consider(Prompt::Shrink);
@@ -74,6 +79,8 @@ impl<L: StripeLock> Upkeep for Table<L> {
             let mut shard = self.striped.write(stripe);
             shard.compact_if_wasting_one_in(8);
             is_full |= shard.is_nearly_full();
+            drop(shard);
+            rest();
         }
         self.flags.full.store(is_full, Relaxed);
         has_resized || self.memory_bytes() < bytes_before

@@ -7,6 +7,7 @@ mod linearizable;
 mod listing;
 mod memory;
 mod packed_model;
+mod positions;
 mod races;
 mod sequential;
 mod statistics;
