@@ -62,6 +62,15 @@ pub(crate) fn clear_swapped(flag: &AtomicBool, order: Ordering) {
     }
 }
 
+/// loom treats `SeqCst` accesses as mere Acquire and Release. A fence between two of them gives
+/// back the order that the language promises.
+#[inline]
+pub(crate) fn strengthen_for_loom() {
+    if cfg!(loom) {
+        fence(Ordering::SeqCst);
+    }
+}
+
 /// The value of a constant that holds atomics. loom cannot make those at compile time, so there
 /// any use of the constant fails to build: use `Default`.
 macro_rules! constant {

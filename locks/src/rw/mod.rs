@@ -11,7 +11,7 @@ mod state;
 use lock_api::{GuardNoSend, RawRwLock};
 
 use crate::sync::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sync::{AtomicU16, AtomicU64, constant};
+use crate::sync::{AtomicU16, AtomicU64, constant, fence, strengthen_for_loom};
 use crate::wait;
 use bias::Bias;
 use state::{CROWD, READER, State, TICKET, waiter_for};
@@ -130,7 +130,7 @@ unsafe impl RawRwLock for RawRw {
 }
 
 impl RawRw {
-    /// `SeqCst` for the sake of `bias`; the rest needs only Acquire.
+    /// `SeqCst` for the sake of `bias` and `may_write`.
     #[inline]
     fn state(&self) -> State {
         State(self.state.load(SeqCst))
@@ -142,9 +142,12 @@ impl RawRw {
         self.turn.load(Acquire) == state.tickets()
     }
 
+    /// Both loads are `SeqCst`, to pair with the fence in `wait_to_read`.
     #[inline]
     fn may_write(&self, ticket: u16) -> bool {
-        self.turn.load(Acquire) == ticket && !self.state().has_readers_before(ticket)
+        let is_first = self.turn.load(SeqCst) == ticket;
+        strengthen_for_loom();
+        is_first && !self.state().has_readers_before(ticket)
     }
 
     #[inline]
@@ -160,6 +163,9 @@ impl RawRw {
             self.state.fetch_sub(READER, Release);
             panic!("too many read guards on one lock");
         }
+        // Pairs with `may_write`: a writer already in line sees us counted, or we see that its turn
+        // has come. Otherwise we could wait for the writer before it, and go in beside this one.
+        fence(SeqCst);
         let first = self.turn.load(Acquire);
         if first == before.tickets() {
             return;

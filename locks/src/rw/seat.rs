@@ -9,7 +9,7 @@ use std::ops::Range;
 use crossbeam_utils::CachePadded;
 
 use crate::sync::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::sync::{AtomicU32, AtomicUsize, MODEL, fence, global, per_thread};
+use crate::sync::{AtomicU32, AtomicUsize, MODEL, global, per_thread, strengthen_for_loom};
 
 /// Threads beyond this many are counted in the lock, like any reader of an unbiased one.
 const SEATS: usize = if MODEL { 2 } else { 256 };
@@ -123,14 +123,5 @@ pub(super) fn all() -> impl Iterator<Item = &'static Seat> {
 impl Seat {
     pub(super) fn shows(&self, name: u32) -> bool {
         self.0.load(SeqCst) == name
-    }
-}
-
-/// loom treats `SeqCst` accesses as mere Acquire and Release. A fence between two of them gives
-/// back the order that the language promises.
-#[inline]
-fn strengthen_for_loom() {
-    if cfg!(loom) {
-        fence(SeqCst);
     }
 }

@@ -7,8 +7,13 @@ use pinstripe_locks::sync::thread;
 /// Explores every execution with at most three preemptions.
 #[cfg(loom)]
 pub fn explore(model: impl Fn() + Send + Sync + 'static) {
+    explore_preemptions(3, model);
+}
+
+#[cfg(loom)]
+pub fn explore_preemptions(bound: usize, model: impl Fn() + Send + Sync + 'static) {
     let mut builder = loom::model::Builder::new();
-    builder.preemption_bound = Some(3);
+    builder.preemption_bound = Some(bound);
     builder.max_branches = 10_000;
     builder.check(model);
 }

@@ -48,8 +48,11 @@ impl<L: Subject> Guarded<L> {
 
 /// Each thread makes its string of calls. Thread 0 first makes `prelude` alone. Every execution must
 /// end, with the lock free.
-fn check_after<L: Subject>(prelude: &'static str, threads: &'static [&'static str]) {
-    explore(move || {
+fn model<L: Subject>(
+    prelude: &'static str,
+    threads: &'static [&'static str],
+) -> impl Fn() + use<L> {
+    move || {
         let guarded = Arc::new(Guarded::<L>::default());
         guarded.run(0, prelude);
         // shuttle refuses a model with no choice to make, so a lone thread gets an idle partner.
@@ -59,7 +62,18 @@ fn check_after<L: Subject>(prelude: &'static str, threads: &'static [&'static st
             Box::new(move || guarded.run(me, calls)) as Job
         }));
         assert!(guarded.lock.enter(0, 'W'), "left locked");
-    });
+    }
+}
+
+fn check_after<L: Subject>(prelude: &'static str, threads: &'static [&'static str]) {
+    explore(model::<L>(prelude, threads));
+}
+
+/// Some faults of ordering take three threads: one learns of a second's store, and a third has yet
+/// to. They need stale loads and hardly any preemption, which keeps them within loom's reach.
+#[cfg(loom)]
+fn check_trio<L: Subject>(prelude: &'static str, threads: &'static [&'static str; 3]) {
+    crate::checker::explore_preemptions(1, model::<L>(prelude, threads));
 }
 
 fn check<L: Subject>(threads: &'static [&'static str]) {
@@ -143,6 +157,40 @@ fn rw_with_reader_bias() {
     if cfg!(shuttle) {
         // Three readers for two seats.
         check_after::<Rw>("rr", &["rrwr", "rrrWr", "rrrr", "www"]);
+    }
+}
+
+#[cfg(loom)]
+mod trio {
+    use super::*;
+
+    /// A reader must not wait for a writer that has left, and then go in beside the next.
+    #[test]
+    fn rw() {
+        check_trio::<Rw>("", &["w", "w", "r"]);
+        check_trio::<Rw>("", &["w", "W", "r"]);
+        check_trio::<Rw>("", &["r", "w", "r"]);
+        check_trio::<Rw>("rr", &["r", "w", "w"]);
+    }
+
+    #[test]
+    fn tournament() {
+        check_trio::<Tournament>("", &["w", "w", "w"]);
+    }
+
+    #[test]
+    fn filter() {
+        check_trio::<Filter>("", &["w", "w", "w"]);
+    }
+
+    #[test]
+    fn bakery() {
+        check_trio::<Bakery>("", &["w", "w", "w"]);
+    }
+
+    #[test]
+    fn flag_bakery() {
+        check_trio::<FlagBakery>("", &["w", "w", "w"]);
     }
 }
 
