@@ -19,5 +19,7 @@ mod registers;
 mod scan_progress;
 #[cfg(shuttle)]
 mod snapshots;
+#[cfg(shuttle)]
+mod steps;
 mod subject;
 mod twins;

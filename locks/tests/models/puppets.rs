@@ -3,6 +3,9 @@
 //! A step is one access to an atomic, or one round of giving up the processor.
 
 use std::cell::Cell;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use shuttle::scheduler::{Schedule, Scheduler, Task, TaskId};
 use shuttle::thread;
@@ -71,6 +74,17 @@ impl Puppet {
         thread::yield_now();
         YIELDED.get()
     }
+}
+
+/// A puppet that repeats `operation`, and a count of how often it has finished.
+pub fn counted(mut operation: impl FnMut() + Send + 'static) -> (Puppet, impl Fn() -> usize) {
+    let count = Arc::new(AtomicUsize::new(0));
+    let shown = Arc::clone(&count);
+    let puppet = Puppet::repeating(move || {
+        operation();
+        shown.fetch_add(1, Relaxed);
+    });
+    (puppet, move || count.load(Relaxed))
 }
 
 /// A step at which nothing happens, where the puppeteer can see a thread and hold it.

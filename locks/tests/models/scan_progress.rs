@@ -1,53 +1,14 @@
 //! How many steps a scan takes when an update comes between every two of them.
 
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use pinstripe_locks::registers::Mrsw;
 use pinstripe_locks::snapshot::*;
 
-use crate::puppets::{Puppet, pause, perform};
+use crate::puppets::{counted, perform};
 use crate::snapshots::Helped;
-use crate::twins::registers::{Reads, Writes, reads, writes};
+use crate::steps::OneStep;
 
 const STARVED: usize = 2000;
-
-/// A register whose every access is exactly one step.
-struct OneStep;
-
-impl<T: Clone + Send + 'static> Mrsw<T> for OneStep {
-    type Writer = Writes<T>;
-    type Reader = Reads<T>;
-
-    fn create(initial: T, readers: usize) -> (Writes<T>, Vec<Reads<T>>) {
-        let cell = Arc::new(Mutex::new(initial));
-        let reader = |_| {
-            let cell = Arc::clone(&cell);
-            reads(move || {
-                pause();
-                cell.lock().unwrap().clone()
-            })
-        };
-        let readers = (0..readers).map(reader).collect();
-        let write = move |value| {
-            pause();
-            *cell.lock().unwrap() = value;
-        };
-        (writes(write), readers)
-    }
-}
-
-/// A puppet that repeats `operation`, and a count of how often it has finished.
-fn counted(mut operation: impl FnMut() + Send + 'static) -> (Puppet, impl Fn() -> usize) {
-    let count = Arc::new(AtomicUsize::new(0));
-    let shown = Arc::clone(&count);
-    let puppet = Puppet::repeating(move || {
-        operation();
-        shown.fetch_add(1, Relaxed);
-    });
-    (puppet, move || count.load(Relaxed))
-}
 
 /// The steps of one scan, if every `gap` of them the next updater in turn makes a whole update.
 fn steps_of_a_scan<S: Snapshot<u64>>(registers: usize, gap: usize) -> usize {

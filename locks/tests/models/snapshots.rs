@@ -76,6 +76,7 @@ fn lock_free() {
 #[test]
 fn wait_free() {
     check_three::<WaitFree<Relayed<TripleBuffer>>>();
+    check::<WaitFree<Relayed<TripleBuffer>>>(2, 3, 2);
 }
 
 #[test]
