@@ -132,12 +132,27 @@ impl<'a> Prepared<'a> {
 
 impl Switched<'_> {
     /// Writes the dump that `dump` produces, and removes the files that it replaces.
-    pub(crate) fn finish(self, dump: impl FnOnce(Sink<'_>) -> io::Result<()>) -> io::Result<()> {
+    ///
+    /// After each slice of the work, `go_on` is told the size of the dump so far. It may rest.
+    pub(crate) fn finish(
+        self,
+        dump: impl FnOnce(Sink<'_>) -> io::Result<()>,
+        mut go_on: impl FnMut(u64) -> bool,
+    ) -> io::Result<()> {
         let log = self.log;
         let number = self.header.name.number;
         let flush = || log.flush().map_err(io::Error::other);
         // The old segment gives its room back once it has ended.
         flush()?;
+        let mut dumped = 0;
+        let dump = |sink: Sink<'_>| {
+            dump(&mut |records| {
+                sink(records)?;
+                dumped += records.len() as u64;
+                let stopped = || io::ErrorKind::Interrupted.into();
+                go_on(dumped).then_some(()).ok_or_else(stopped)
+            })
+        };
         // The dump may hold half of a change whose record is still in memory. So the log is
         // flushed before the dump takes effect.
         let bytes = write_dump(&log.directory, self.header, dump, flush)?;
@@ -147,9 +162,11 @@ impl Switched<'_> {
         queue.older_bytes = bytes;
         queue.short_of_room = false;
         drop(queue);
+        // Removing a file frees all its cached pages in one system call, which keeps the core.
+        let _ = log.directory.uncache_below(number, || go_on(bytes));
         log.directory.keep_only(|other| other >= number)?;
 
-        let seconds = self.started.elapsed().as_secs_f64();
+        let seconds = self.started.elapsed().as_millis() as f64 / 1000.0;
         log.compaction_seconds.observe(seconds);
         log.compactions.fetch_add(1, Ordering::Relaxed);
         tracing::info!(dump_bytes = bytes, seconds, "compacted the log");

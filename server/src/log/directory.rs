@@ -101,6 +101,22 @@ impl Directory {
         })
     }
 
+    /// Drops the files with lower numbers from the kernel's cache, in slices while `go_on` agrees.
+    pub(super) fn uncache_below(
+        &self,
+        number: u64,
+        mut go_on: impl FnMut() -> bool,
+    ) -> io::Result<()> {
+        const SLICE: u64 = 256 << 10;
+        for name in self.files()?.iter().filter(|name| name.number < number) {
+            let file = self.disk()?.open(&name.to_string(), false)?;
+            for slice in (0..file.size()? / SLICE).take_while(|_| go_on()) {
+                file.uncache(slice * SLICE, SLICE);
+            }
+        }
+        Ok(())
+    }
+
     /// Removes our unfinished files, and the finished ones whose numbers are not to be kept.
     pub(super) fn keep_only(&self, keep: impl Fn(u64) -> bool) -> io::Result<()> {
         let disk = self.disk()?;

@@ -45,6 +45,8 @@ pub trait DiskFile: Send + Sync {
     fn truncate(&self, length: u64) -> io::Result<()>;
     /// Makes the file's contents and length durable.
     fn sync(&self) -> io::Result<()>;
+    /// Hints that a range will not be read again.
+    fn uncache(&self, _offset: u64, _length: u64) {}
 }
 
 /// A directory of the operating system, locked for as long as this value lives.
@@ -168,6 +170,12 @@ impl DiskFile for File {
 
     fn sync(&self) -> io::Result<()> {
         self.sync_data()
+    }
+
+    #[cfg(target_os = "linux")]
+    fn uncache(&self, offset: u64, length: u64) {
+        let length = std::num::NonZeroU64::new(length);
+        let _ = rustix::fs::fadvise(self, offset, length, rustix::fs::Advice::DontNeed);
     }
 }
 

@@ -12,6 +12,8 @@ use super::{Log, Position, SyncMode};
 /// Written ahead of small groups. Syncing into blocks that have been written before changes no
 /// metadata, which spares the file system a commit of its own journal.
 pub(super) static ZEROS: [u8; 256 << 10] = [0; 256 << 10];
+/// After this long with nothing to write, the buffers are given back.
+const LULL: Duration = Duration::from_millis(100);
 
 impl Log {
     pub(super) fn start(self) -> io::Result<Arc<Self>> {
@@ -31,7 +33,11 @@ impl Log {
             let mut queue = self.queue.lock();
             let running = |queue: &Queue| matches!(queue.status, Status::Open | Status::Closing);
             let idle = |queue: &mut Queue| running(queue) && !queue.has_work();
-            self.work.wait_while(&mut queue, idle);
+            if self.work.wait_while_for(&mut queue, idle, LULL).timed_out() {
+                group.bytes.shrink_to_fit();
+                queue.group.bytes.shrink_to_fit();
+                self.work.wait_while(&mut queue, idle);
+            }
             if !running(&queue) {
                 return Ok(());
             }

@@ -23,8 +23,10 @@ const LONGEST_BACKOFF: Duration = Duration::from_secs(60);
 /// The keys that are expired in one slice, and the room in the log that they may take.
 const EXPIRY_KEYS: usize = 1024;
 const EXPIRY_BYTES: usize = 256 << 10;
-/// Free pages are given back once this much memory has come or gone, but only once a second.
-const TURNOVER_BYTES: u64 = 1 << 20;
+/// Free pages are given back once this much memory has come or gone, and that has stopped. While
+/// it goes on they are likely to be used again, so then it is done only now and then.
+const TURNOVER_BYTES: u64 = 128 << 10;
+const RELEASE_PERIOD: Duration = Duration::from_secs(5);
 
 #[derive(Default)]
 pub(super) struct Background {
@@ -92,7 +94,7 @@ impl Store {
         }
     }
 
-    /// Compacts the log now, calling `between` after each frame of the dump.
+    /// Compacts the log now, calling `between` after each slice of the work.
     pub fn compact(&self, mut between: impl FnMut()) -> io::Result<()> {
         let core = &self.0.core;
         core.log.as_ref().map_or(Ok(()), |log| {
@@ -141,22 +143,24 @@ impl Core {
 
     fn keep_tidying(&self, signal: &Signal) {
         let usage = &self.catalog.usage;
-        let (mut released, mut turnover) = (Instant::now(), 0);
+        let (mut released_at, mut released, mut turnover) = (Instant::now(), 0, 0);
         while signal.rest(2 * PERIOD) {
+            let before = turnover;
             self.tidy();
-            let since = usage.turnover.load(Relaxed) - turnover;
-            if since >= TURNOVER_BYTES && released.elapsed() >= Duration::from_secs(1) {
+            turnover = usage.turnover.load(Relaxed);
+            let is_time = turnover == before || released_at.elapsed() >= RELEASE_PERIOD;
+            if is_time && turnover - released >= TURNOVER_BYTES {
                 memory::release_free_pages();
-                (released, turnover) = (Instant::now(), turnover + since);
+                (released_at, released) = (Instant::now(), turnover);
             }
         }
     }
 
     fn tidy(&self) {
         // Whoever drops the last reference frees the set, and that should not be a request.
-        let mut discarded = mem::take(&mut *self.catalog.discarded.lock());
-        discarded.retain(|set| Arc::strong_count(set) > 1);
-        self.catalog.discarded.lock().append(&mut discarded);
+        let is_unused = |set: &mut Arc<Set>| Arc::strong_count(set) == 1;
+        let unused: Vec<_> = (self.catalog.discarded.lock().extract_if(.., is_unused)).collect();
+        memory::free_gently(unused);
 
         for set in self.catalog.all() {
             set.table.tidy();
@@ -201,19 +205,10 @@ impl Core {
         }
     }
 
-    /// After each frame, `go_on` is told the size of the dump so far.
-    fn compact(&self, log: &Log, mut go_on: impl FnMut(u64) -> bool) -> io::Result<()> {
+    fn compact(&self, log: &Log, go_on: impl FnMut(u64) -> bool) -> io::Result<()> {
         let _only_one = self.compacting.lock();
         let prepared = log.prepare_compaction(self.catalog.usage.live_bytes())?;
         let (dump, switched) = Dump::begin(&self.catalog, || prepared.switch());
-        let mut dumped = 0;
-        switched?.finish(|sink| {
-            dump.write(&mut |records| {
-                sink(records)?;
-                dumped += records.len() as u64;
-                let stopped = || io::ErrorKind::Interrupted.into();
-                go_on(dumped).then_some(()).ok_or_else(stopped)
-            })
-        })
+        switched?.finish(|sink| dump.write(sink), go_on)
     }
 }

@@ -33,6 +33,7 @@ pub use pinstripe_table::packed::{Entry, Millis, Outcome};
 pub use crate::log::{LogMetrics, OpenError, Progress, SyncMode};
 pub use check::{Report, check};
 pub use command::{Answer, Command, Error, Write};
+pub use memory::Allocator;
 pub use metrics::{Metrics, SetStats};
 pub use open::{Opening, Options, Rig};
 pub use read::Page;

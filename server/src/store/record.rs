@@ -51,7 +51,8 @@ const EXPECT: u8 = 8;
 const NEXT_ID: u8 = 9;
 
 impl<'a> Record<'a> {
-    #[inline]
+    /// Always inlined, because the caller nearly always knows which kind of record it has.
+    #[inline(always)]
     pub(super) fn encode(self, out: &mut Vec<u8>) {
         let mut out = Encoder(out);
         match self {
@@ -113,12 +114,14 @@ impl<'a> Record<'a> {
 struct Encoder<'a>(&'a mut Vec<u8>);
 
 impl Encoder<'_> {
+    #[inline]
     fn tag(&mut self, tag: u8) -> &mut Self {
         self.0.push(tag);
         self
     }
 
     /// LEB128: seven bits in a byte, lowest first.
+    #[inline]
     fn number(&mut self, mut value: u64) -> &mut Self {
         while value >= 0x80 {
             self.0.push(value as u8 | 0x80);
@@ -127,6 +130,7 @@ impl Encoder<'_> {
         self.tag(value as u8)
     }
 
+    #[inline]
     fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
         self.number(bytes.len() as u64).0.extend_from_slice(bytes);
         self

@@ -127,12 +127,15 @@ fn memory_goes_back_to_the_system() {
     let empty = resident_kib();
     for batch in 0..40 {
         let list = keys(&format!("{batch:01000}"), 1000).join("\n");
-        client.post_list("/v1/insert", &list).json(200);
+        let set = ["/v1/insert", "/v1/sets/doomed/insert"][batch % 2];
+        client.post_list(set, &list).json(200);
     }
     assert!(resident_kib() > empty + 35_000);
-    for batch in 0..40 {
+    client.delete("/v1/sets/doomed?force=true").json(200);
+    for batch in (0..40).step_by(2) {
         let list = keys(&format!("{batch:01000}"), 999).join("\n");
         client.post_list("/v1/remove", &list).json(200);
     }
     eventually("the memory is back", || resident_kib() < empty + 12_000);
+    assert_eq!(exported(&server).len(), 20);
 }
