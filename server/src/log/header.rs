@@ -111,7 +111,22 @@ impl Header {
             _ if header.encode() != bytes => damaged("it was written under another name"),
             _ => None,
         };
-        (header, fault)
+        match fault {
+            None => (header, None),
+            Some(_) => (header.mended(bytes).unwrap_or(header), fault),
+        }
+    }
+
+    /// The header with one byte of the database's id changed, if that fits the checksum in `bytes`.
+    /// No frame can be read without the id.
+    fn mended(self, bytes: &[u8; HEADER_BYTES as usize]) -> Option<Self> {
+        let flips = (0..8).flat_map(|byte| (1..=255u64).map(move |flip| flip << (8 * byte)));
+        flips
+            .map(|flip| Self {
+                database: self.database ^ flip,
+                ..self
+            })
+            .find(|header| header.encode()[32..] == bytes[32..])
     }
 }
 

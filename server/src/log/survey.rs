@@ -94,10 +94,13 @@ impl Survey {
         let dump = files.iter().rfind(|n| n.kind == FileKind::Dump).copied();
         let first = dump.or(files.first().copied()).map_or(1, |n| n.number);
         files.retain(|name| name.number >= first);
-        let mut total_bytes = 0;
+        // The dump comes first, as it does in the replay.
+        files.sort_by_key(|name| (name.kind == FileKind::Log, name.number));
+        let (mut total_bytes, mut database) = (0, None);
         for &name in &files {
-            let size = || directory.disk()?.open(&name.to_string(), false)?.size();
-            total_bytes += size().map_err(|e| OpenError::io(&directory.path_of(name), e))?;
+            let glanced = glance(directory, name);
+            let (size, id) = glanced.map_err(|e| OpenError::io(&directory.path_of(name), e))?;
+            (total_bytes, database) = (total_bytes + size, database.or(id));
         }
         let mut surveyor = Surveyor {
             directory,
@@ -105,6 +108,7 @@ impl Survey {
             progress,
             survey: Self {
                 first,
+                database,
                 ..Self::default()
             },
             total_bytes,
@@ -118,6 +122,16 @@ impl Survey {
         progress.0.0.store(100, Ordering::Relaxed);
         Ok(surveyor.survey)
     }
+}
+
+/// A file's size, and the database's id if its header is intact. That id is needed to read a file
+/// whose own header is not.
+fn glance(directory: &Directory, name: FileName) -> io::Result<(u64, Option<u64>)> {
+    let file = directory.disk()?.open(&name.to_string(), false)?;
+    let mut bytes = [0; HEADER_BYTES as usize];
+    file.read(0, &mut bytes)?;
+    let (header, fault) = Header::decode(name, &bytes);
+    Ok((file.size()?, fault.is_none().then_some(header.database)))
 }
 
 impl Surveyor<'_> {

@@ -206,6 +206,23 @@ fn repair_cuts_the_log_at_the_damage_and_keeps_a_copy() {
 }
 
 #[test]
+fn repair_loses_nothing_to_a_damaged_header() {
+    let (files, whole) = (closed_directory(), states().pop().unwrap());
+    for name in [DUMP, EARLIER, LAST] {
+        let blank = altered(&files, name, |bytes| bytes[..36].fill(0));
+        assert_eq!(repaired(&blank), whole, "{name}");
+    }
+
+    let (disk, store) = fresh(SyncMode::Always);
+    store.insert("default", &["a"]).unwrap();
+    let (only_log, whole) = (disk.image().files(), store.contents());
+    for at in [0, 8, 12, 16, 24, 31, 32] {
+        let flipped = altered(&only_log, "log-0000000001", |bytes| bytes[at] ^= 0x55);
+        assert_eq!(repaired(&flipped), whole, "flipped at {at}");
+    }
+}
+
+#[test]
 fn repair_loses_only_the_damaged_frame_of_a_dump() {
     let (disk, store) = fresh(SyncMode::Never);
     store.insert("large", &keys("k", 2000)).unwrap();
