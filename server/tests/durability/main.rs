@@ -1,5 +1,6 @@
 //! The store and its log: what survives crashes, power cuts, damage and a failing disk.
 
+mod answers;
 mod compaction;
 mod damage;
 mod directory;
