@@ -28,9 +28,14 @@ impl Log {
         })
     }
 
-    fn has_reached(&self, position: Position) -> bool {
+    /// Answers that depend on nothing past this position may be sent.
+    pub(super) fn reached(&self) -> Position {
         // Pairs with the release in `advance`, which follows the write or the sync.
-        position <= self.answerable.load(Ordering::Acquire)
+        self.answerable.load(Ordering::Acquire)
+    }
+
+    fn has_reached(&self, position: Position) -> bool {
+        position <= self.reached()
     }
 
     pub(super) fn poll_position(

@@ -9,9 +9,9 @@ use std::time::Instant;
 
 use super::frame::FrameKind;
 use super::header::{FileName, HEADER_BYTES, Header};
-use super::queue::Segment;
+use super::queue::{Queue, Segment};
 use super::space::FLOOR;
-use super::{Directory, DiskFile, DumpWriter, Log, Priority};
+use super::{Directory, DiskFile, DumpWriter, Log, Position, Priority};
 
 /// A dump is synced in steps of this size, so that no sync of the log queues behind all of it.
 const SYNC_BYTES: u64 = 4 << 20;
@@ -39,25 +39,32 @@ impl Log {
     /// Whether enough of the files is dead, and there is room for a dump of `live_bytes`.
     pub(crate) fn needs_compaction(&self, live_bytes: u64) -> bool {
         let queue = self.queue.lock();
-        let dead = (queue.older_bytes + queue.group.end()).saturating_sub(live_bytes);
-        let tolerated = match queue.short_of_room {
-            true => live_bytes / 8 + self.sizes.spare / 4,
-            false => live_bytes / 2 + self.sizes.slack,
-        };
-        let wanted = dead > tolerated && queue.accepting().is_ok();
+        let wanted =
+            self.dead_bytes_left(&queue, live_bytes).is_none() && queue.accepting().is_ok();
         let unclaimed = queue.allocated.saturating_sub(queue.claimed());
         drop(queue);
         let needed = self.room_to_compact(live_bytes).saturating_sub(unclaimed);
         wanted && self.free_bytes().is_ok_and(|free| free >= needed)
     }
 
-    fn room_to_compact(&self, live_bytes: u64) -> u64 {
-        live_bytes + self.sizes.spare / 4
+    /// Where the log will need compacting if all that is written from now on dies.
+    pub(crate) fn compaction_due_at(&self, live_bytes: u64) -> Position {
+        let queue = self.queue.lock();
+        queue.end() + self.dead_bytes_left(&queue, live_bytes).unwrap_or(0)
     }
 
-    /// The size of the current segment's records.
-    pub(crate) fn segment_bytes(&self) -> u64 {
-        self.queue.lock().group.end()
+    /// How many more dead records are tolerated, or `None` if there are too many.
+    fn dead_bytes_left(&self, queue: &Queue, live_bytes: u64) -> Option<u64> {
+        let dead = (queue.older_bytes + queue.group.end()).saturating_sub(live_bytes);
+        let tolerated = match queue.short_of_room {
+            true => live_bytes / 8 + self.sizes.spare / 4,
+            false => live_bytes / 2 + self.sizes.slack,
+        };
+        tolerated.checked_sub(dead)
+    }
+
+    fn room_to_compact(&self, live_bytes: u64) -> u64 {
+        live_bytes + self.sizes.spare / 4
     }
 
     /// Begins a compaction. Only one may be under way at a time.

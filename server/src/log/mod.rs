@@ -2,6 +2,7 @@
 //!
 //! To the log a record is only bytes. `docs/format.md` describes the files.
 
+mod brake;
 mod commit;
 mod compaction;
 mod directory;
@@ -129,8 +130,12 @@ pub(crate) struct Log {
     /// The segment that the writer is in. Held through a sync, because the kernel reports a
     /// failure to only one of two that overlap.
     written: Mutex<Arc<Segment>>,
-    /// Answers that depend on nothing past this position may be sent.
+    /// See [`Log::reached`].
     answerable: AtomicU64,
+    /// Writes beyond this are braked. It only sets a pace, so it is relaxed.
+    free_until: AtomicU64,
+    /// A flush waits for the writes before this, which are not braked. Relaxed too.
+    flushing: AtomicU64,
     failure: tokio::sync::watch::Sender<Option<String>>,
     writer: Mutex<Option<JoinHandle<()>>>,
     compactions: AtomicU64,
@@ -155,6 +160,8 @@ impl Log {
             mode,
             sizes,
             answerable: AtomicU64::new(queue.end()),
+            free_until: AtomicU64::new(Position::MAX),
+            flushing: AtomicU64::new(0),
             queue: Mutex::new(queue),
             work: Condvar::new(),
             growing: Mutex::new(()),

@@ -12,7 +12,7 @@ pub(super) const FLOOR: u64 = 256;
 /// The most spare room that is kept on account of the size of the data.
 const MAX_SPARE: u64 = 16 << 20;
 /// A group of this size is worth writing at once. A smaller one waits until its answers are awaited.
-const LARGE_GROUP: usize = 16 << 10;
+const LARGE_GROUP: usize = 256 << 10;
 
 /// Who gets the last of the room.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -154,6 +154,11 @@ impl Queue {
 }
 
 impl Reservation<'_> {
+    /// See [`Log::reached`].
+    pub(crate) fn reached(&self) -> Position {
+        self.log.reached()
+    }
+
     /// Appends `records`, of which a crash keeps all or none. Returns the position after them.
     pub(crate) fn append(&mut self, records: &[u8]) -> Position {
         let mut queue = self.log.queue.lock();

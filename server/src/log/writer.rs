@@ -56,6 +56,7 @@ impl Log {
                 let _ = previous.file.truncate(last.end());
                 zeroed = 0;
             }
+            self.brake(segment.base + group.offset, segment.base + group.end());
             self.write(&segment, &mut group)?;
             if self.mode == SyncMode::Always {
                 zeroed = zero_ahead(&segment, &group, zeroed, allocated);
@@ -103,6 +104,7 @@ impl Log {
         let queue = self.queue.lock();
         let (position, offset) = (queue.end(), queue.group.end());
         drop(queue);
+        self.release_brake_to(position);
         self.wait_for(position)?;
         // Under `always` that wait was for the sync, and another would queue behind the writer's.
         if self.mode != SyncMode::Always {

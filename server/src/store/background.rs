@@ -1,7 +1,6 @@
 //! Work that no request waits for: expiry, tidying, compaction and periodic syncs.
 //!
-//! Each has a thread, so that none delays another. Long work is done in slices with rests between,
-//! because on a single core a request waits for whatever is running.
+//! Each has a thread, so that none delays another.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,19 +8,19 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 use std::{io, mem};
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Mutex;
 
 use super::dump::Dump;
+use super::pace::Signal;
 use super::record::KEY_OVERHEAD;
 use super::set::Set;
 use super::{Core, Store, memory};
-use crate::log::{Log, Priority};
+use crate::log::{Log, Position, Priority};
 
 const PERIOD: Duration = Duration::from_millis(100);
-const REST: Duration = Duration::from_micros(50);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(60);
 /// The keys that are expired in one slice, and the room in the log that they may take.
-const EXPIRY_KEYS: usize = 1024;
+const EXPIRY_KEYS: usize = 512;
 const EXPIRY_BYTES: usize = 256 << 10;
 /// Free pages are given back once this much memory has come or gone, and that has stopped. While
 /// it goes on they are likely to be used again, so then it is done only now and then.
@@ -32,23 +31,6 @@ const RELEASE_PERIOD: Duration = Duration::from_secs(5);
 pub(super) struct Background {
     signal: Arc<Signal>,
     threads: Mutex<Vec<JoinHandle<()>>>,
-}
-
-#[derive(Default)]
-struct Signal {
-    stopped: Mutex<bool>,
-    changed: Condvar,
-}
-
-impl Signal {
-    /// Sleeps, and says whether the work is to go on.
-    fn rest(&self, duration: Duration) -> bool {
-        let mut stopped = self.stopped.lock();
-        if !duration.is_zero() {
-            (self.changed).wait_while_for(&mut stopped, |stopped| !*stopped, duration);
-        }
-        !*stopped
-    }
 }
 
 impl Background {
@@ -72,8 +54,7 @@ impl Background {
     }
 
     pub(super) fn stop(&self) {
-        *self.signal.stopped.lock() = true;
-        self.signal.changed.notify_all();
+        self.signal.stop();
         for thread in self.threads.lock().drain(..) {
             // A panic there has been printed, and must not keep the log from being closed.
             let _ = thread.join();
@@ -88,7 +69,7 @@ impl Store {
         if !core.catalog.replicated {
             core.expire(&self.0.background.signal);
         }
-        core.tidy();
+        core.tidy(&self.0.background.signal);
         if let Some(log) = &core.log {
             log.tick();
         }
@@ -115,13 +96,13 @@ impl Core {
 
     /// Removes due keys, from each set in turn, until there are none.
     fn expire(&self, signal: &Signal) {
-        let mut busy = true;
+        let (mut busy, mut pace) = (true, signal.pace());
         while mem::take(&mut busy) {
             let mut sets = self.catalog.all();
             let (now, started) = (self.now(), Instant::now());
             sets.retain(|set| set.has_due_keys(now));
             // One set's backlog must not keep us from looking at the others again.
-            while !sets.is_empty() && !busy && signal.rest(REST) {
+            while !sets.is_empty() && !busy && pace.go_on() {
                 sets.retain(|set| self.expire_slice(set, now));
                 busy = !sets.is_empty() && started.elapsed() > PERIOD;
             }
@@ -146,7 +127,7 @@ impl Core {
         let (mut released_at, mut released, mut turnover) = (Instant::now(), 0, 0);
         while signal.rest(2 * PERIOD) {
             let before = turnover;
-            self.tidy();
+            self.tidy(signal);
             turnover = usage.turnover.load(Relaxed);
             let is_time = turnover == before || released_at.elapsed() >= RELEASE_PERIOD;
             if is_time && turnover - released >= TURNOVER_BYTES {
@@ -156,14 +137,15 @@ impl Core {
         }
     }
 
-    fn tidy(&self) {
+    fn tidy(&self, signal: &Signal) {
         // Whoever drops the last reference frees the set, and that should not be a request.
         let is_unused = |set: &mut Arc<Set>| Arc::strong_count(set) == 1;
         let unused: Vec<_> = (self.catalog.discarded.lock().extract_if(.., is_unused)).collect();
         memory::free_gently(unused);
 
+        let mut pace = signal.pace();
         for set in self.catalog.all() {
-            set.table.tidy();
+            set.table.tidy_with(&mut || _ = pace.go_on());
             let place = set.place.read();
             if place.name.is_some() {
                 set.measure(&self.catalog.usage);
@@ -184,25 +166,44 @@ impl Core {
     fn keep_compacting(&self, signal: &Signal) {
         let Some(log) = &self.log else { return };
         let mut period = PERIOD;
-        while signal.rest(period) {
-            if !log.needs_compaction(self.catalog.usage.live_bytes()) {
-                continue;
-            }
-            let pace = |dumped| {
-                // No rests while the log is outgrowing the dump, or the directory would swell.
-                let behind = log.segment_bytes() > dumped / 4 + self.options.rig.sizes.slack / 4;
-                signal.rest(if behind { Duration::ZERO } else { REST })
+        loop {
+            let live_bytes = || self.catalog.usage.live_bytes();
+            let compacted = match log.needs_compaction(live_bytes()) {
+                true => self.compact_beside_traffic(log, signal),
+                false => Ok(()),
             };
-            match self.compact(log, pace) {
-                Ok(()) => period = PERIOD,
+            let free_until;
+            (period, free_until) = match compacted {
+                Ok(()) => (PERIOD, log.compaction_due_at(live_bytes())),
                 Err(error) => {
                     if error.kind() != io::ErrorKind::Interrupted {
                         tracing::warn!(%error, "cannot compact the log, and will try again");
                     }
-                    period = LONGEST_BACKOFF.min(4 * period);
+                    (LONGEST_BACKOFF.min(4 * period), Position::MAX)
                 }
+            };
+            log.brake_after(free_until);
+            if !signal.rest(period) {
+                return;
             }
         }
+    }
+
+    /// Meanwhile the log may take half as many dead records as have been dumped live ones.
+    fn compact_beside_traffic(&self, log: &Log, signal: &Signal) -> io::Result<()> {
+        let usage = &self.catalog.usage;
+        let (began_at, live_bytes) = (log.end(), usage.live_bytes());
+        log.brake_after(began_at);
+        let mut pace = signal.pace();
+        self.compact(log, |dumped| {
+            let grown = usage.live_bytes().saturating_sub(live_bytes);
+            log.brake_after(began_at + dumped / 2 + 2 * grown);
+            // Rests are given up well before the writes would be braked.
+            match log.end() > began_at + dumped / 4 + self.options.rig.sizes.slack / 4 {
+                true => signal.is_running(),
+                false => pace.go_on(),
+            }
+        })
     }
 
     fn compact(&self, log: &Log, go_on: impl FnMut(u64) -> bool) -> io::Result<()> {

@@ -14,6 +14,7 @@ mod dump;
 mod memory;
 mod metrics;
 mod open;
+mod pace;
 mod read;
 mod record;
 mod recorder;

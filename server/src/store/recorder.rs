@@ -54,7 +54,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Adds a record to the unit that the next commit ends.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, record: Record<'_>) {
         if !matches!(self.destination, Destination::Nowhere) {
             record.encode(&mut self.unit);
@@ -114,5 +114,12 @@ impl Journal for Recorder<'_> {
 
     fn observe(&mut self, position: u64) {
         self.position = self.position.max(position);
+    }
+
+    fn reached(&self) -> u64 {
+        match &self.destination {
+            Destination::Log(reservation) => reservation.reached(),
+            Destination::Nowhere | Destination::Tap(_) => 0,
+        }
     }
 }

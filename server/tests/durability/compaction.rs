@@ -1,11 +1,12 @@
 //! Compaction beside live traffic.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use pinstripe::store::{Store, SyncMode};
 use rand::Rng;
 
-use crate::disk::SimDisk;
+use crate::disk::{Call, SimDisk};
 use crate::stores::*;
 
 fn compactions(store: &Store) -> u64 {
@@ -78,6 +79,25 @@ fn churn_is_compacted_away_unasked() {
     eventually("deleted keys leave the disk", || {
         disk.state().image.bytes() < slack
     });
+}
+
+#[test]
+fn writes_that_outrun_a_compaction_are_slowed_but_not_stopped() {
+    let disk = SimDisk::default();
+    let mut options = on_disk(&disk, SyncMode::Never);
+    (options.rig.manual, options.rig.sizes.frame) = (false, 64 << 10);
+    let store = open(options);
+    let stall = disk.stall(Call::SyncDirectory);
+    let eight_mib = keys(&"k".repeat(8186), 1024);
+    store.insert("doomed", &eight_mib[..10]).unwrap();
+    store.delete("doomed", true).unwrap();
+    eventually("a compaction is stuck", || stall.has_caught_a_call());
+
+    let started = Instant::now();
+    store.insert("default", &eight_mib).unwrap();
+    assert!(started.elapsed() > Duration::from_millis(950));
+    drop(stall);
+    eventually("the compaction ends", || compactions(&store) > 0);
 }
 
 #[test]

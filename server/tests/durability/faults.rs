@@ -37,6 +37,23 @@ fn always_shows_nothing_before_the_sync_ends() {
 }
 
 #[test]
+fn a_read_does_not_wait_for_the_inserts_of_other_keys() {
+    let (disk, store) = fresh(SyncMode::Always);
+    let (old, new) = (keys("old", 100), keys("new", 100));
+    store.insert("default", &old).unwrap();
+    let _stall = disk.stall(Call::Sync);
+    for _ in 0..2 {
+        drop(store.start_insert("default", &new, None));
+        assert!(is_ready(&mut store.contains("default", &bytes(&old))));
+        assert!(is_ready(&mut store.get("default", b"never there")));
+        for key in bytes(&new) {
+            assert!(!is_ready(&mut store.get("default", key)));
+            assert!(!is_ready(&mut store.contains("default", &[key])));
+        }
+    }
+}
+
+#[test]
 fn always_shows_no_change_of_a_set_before_the_sync_ends() {
     let rename = Write::Rename {
         to: "b",
