@@ -4,9 +4,9 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use crate::http::App;
-use crate::service::Service;
-use crate::store::{Opening, Store};
-use crate::{Config, Error, net};
+use crate::service::{Opening, Service};
+use crate::store::Store;
+use crate::{Config, Error, cluster, net};
 
 /// A server on threads of its own. It installs no signal handler and no logger.
 pub struct Server {
@@ -30,8 +30,13 @@ impl Server {
         // Before the store, so that a port in use leaves no data directory behind.
         let (socket, address) = net::bind(config.listen)?;
         let url = net::url(address, tls.is_some());
-        let opening = Store::open(config.store)?;
-        let service = Arc::new(Service::new(opening.progress()));
+        let opening = match config.cluster {
+            Some(node) => {
+                Opening::Node(cluster::Opening::new(node, config.store, tls.clone())?.into())
+            }
+            None => Opening::Single(Store::open(config.store)?),
+        };
+        let service = Arc::new(Service::new(&opening)?);
 
         let app = App::new(
             service.clone(),
@@ -71,6 +76,9 @@ impl Server {
         let Some(listener) = self.listener.take() else {
             return Ok(());
         };
+        if let Some(cluster) = self.service.cluster() {
+            cluster.hand_over();
+        }
         listener.stop();
         self.service
             .close()

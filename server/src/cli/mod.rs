@@ -11,7 +11,8 @@ use tracing_subscriber::EnvFilter;
 use tracing_subscriber::filter::LevelFilter;
 
 use crate::config::{Command, Flags, LogFormat};
-use crate::{Config, Error, store};
+use crate::log::CLUSTER_ENTRY;
+use crate::{Config, Error, cluster, store};
 
 /// Does what the arguments and the environment of this process say.
 pub fn main() -> ExitCode {
@@ -51,6 +52,10 @@ fn run(mut flags: Flags) -> Result<(), Error> {
 }
 
 fn check(directory: &Path, repair: bool) -> Result<(), Error> {
+    if directory.join(CLUSTER_ENTRY).exists() {
+        // A node is never repaired: it would vote as if it had what was cut off.
+        return print(format!("{}\n", cluster::check(directory)?).as_bytes());
+    }
     let report = store::check(directory, repair)?;
     print(format!("{}\n", report.to_string().trim_end()).as_bytes())?;
     if report.is_sound() {
@@ -73,9 +78,18 @@ fn print(text: &[u8]) -> Result<(), Error> {
 }
 
 fn start_log(format: LogFormat) {
-    let filter = EnvFilter::builder()
+    let mut filter = EnvFilter::builder()
         .with_default_directive(LevelFilter::INFO.into())
         .from_env_lossy();
+    // These report every retry as an error. The cluster logs what matters in its own words.
+    let asked_for = std::env::var(EnvFilter::DEFAULT_ENV).unwrap_or_default();
+    for library in ["openraft", "raft_log", "chunked_wal"] {
+        if let Ok(silence) = format!("{library}=off").parse()
+            && !asked_for.contains(library)
+        {
+            filter = filter.add_directive(silence);
+        }
+    }
     let log = tracing_subscriber::fmt()
         .with_env_filter(filter)
         .with_writer(std::io::stderr)

@@ -24,7 +24,6 @@ async fn serve(config: Config) -> Result<(), Error> {
     let _file_too_large = listen_for(SignalKind::from_raw(libc::SIGXFSZ))?;
 
     let (mut server, opening) = Server::listen(config)?;
-    let progress = opening.progress();
     let service = server.service();
     let mut loading = tokio::task::spawn_blocking({
         let service = service.clone();
@@ -38,7 +37,7 @@ async fn serve(config: Config) -> Result<(), Error> {
     let load_failed = async {
         match (&mut loading).await {
             Ok(Ok(())) => std::future::pending().await,
-            Ok(Err(error)) => error.into(),
+            Ok(Err(error)) => error,
             Err(panic) => Error::Failed(format!("loading the data failed: {panic}")),
         }
     };
@@ -53,7 +52,7 @@ async fn serve(config: Config) -> Result<(), Error> {
         tracing::info!("stopping");
     }
     if !loading.is_finished() {
-        progress.cancel();
+        service.cancel_loading();
         let _ = loading.await;
     }
     outcome.and(server.stop())

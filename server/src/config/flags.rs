@@ -11,6 +11,7 @@ use clap::{Arg, ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand, V
 use pinstripe_locks::Strategy;
 use pinstripe_table::{DEFAULT_STRIPES, MAX_STRIPES, ResizeMode};
 
+use crate::cluster::{Founders, NodeId, parse_founders};
 use crate::store::SyncMode;
 
 const MAX_THREADS: u64 = 1024;
@@ -105,6 +106,21 @@ pub(crate) struct Flags {
     /// The certificate's private key (PEM)
     #[arg(long, value_name = "F", help_heading = "Access")]
     pub tls_key: Option<PathBuf>,
+
+    /// Run as this node of a cluster
+    #[arg(long, value_name = "N", help_heading = "Cluster")]
+    pub node_id: Option<NodeId>,
+    /// The nodes that found the cluster, this one too, and where they serve
+    #[arg(long, value_name = "1=HOST:PORT,...", value_parser = parse_founders)]
+    #[arg(help_heading = "Cluster")]
+    pub peers: Option<Founders>,
+    /// The secret by which the nodes know each other
+    #[arg(long, value_name = "T", allow_hyphen_values = true)]
+    #[arg(help_heading = "Cluster")]
+    pub cluster_token: Option<String>,
+    /// In place of --peers: wait to be added to a running cluster
+    #[arg(long, help_heading = "Cluster")]
+    pub join: bool,
 }
 
 const SETS: &str = "Defaults for sets";

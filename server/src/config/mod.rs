@@ -1,5 +1,6 @@
 //! What the server is told to do: the flags, checked against each other.
 
+mod cluster;
 mod flags;
 mod token;
 
@@ -26,6 +27,7 @@ pub struct Config {
     pub(crate) threads: usize,
     pub(crate) access: Access,
     pub(crate) tls: Option<TlsFiles>,
+    pub(crate) cluster: Option<crate::cluster::Settings>,
     /// Where and how the sets are kept.
     pub store: store::Options,
     /// What clients may take. No flag changes these.
@@ -80,6 +82,7 @@ impl Config {
 
     pub(crate) fn from_flags(flags: Flags) -> Result<Self, Error> {
         let access = Access::from_flags(&flags)?;
+        let cluster = cluster::settings(&flags, &access)?;
         let tls = match (flags.tls_cert, flags.tls_key) {
             (Some(certificate), Some(key)) => Some(TlsFiles { certificate, key }),
             (None, None) => None,
@@ -102,6 +105,7 @@ impl Config {
             threads: flags.threads.unwrap_or_else(cores),
             access,
             tls,
+            cluster,
             store,
             limits: Limits::default(),
         })
@@ -136,6 +140,8 @@ impl Access {
             ));
         }
         let names = flags.allowed_hosts.iter().map(|name| name.trim());
+        let peers = flags.peers.iter().flat_map(|peers| peers.values());
+        let names = names.chain(peers.map(String::as_str));
         let allowed_hosts = names.filter(|name| !name.is_empty()).map(allowed_host);
         Ok(Self {
             token,

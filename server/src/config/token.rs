@@ -38,6 +38,11 @@ impl Token {
         Self::new(&text, &source)
     }
 
+    /// For making a key of it.
+    pub fn secret(&self) -> &[u8] {
+        self.0.as_bytes()
+    }
+
     /// Takes the same time wherever the first wrong byte is.
     pub fn matches(&self, presented: &[u8]) -> bool {
         self.0.as_bytes().ct_eq(presented).into()

@@ -1,12 +1,14 @@
 //! Who may come in: the token, `Host` and `Origin` checks.
 
 use std::net::{Ipv4Addr, Ipv6Addr};
+use std::sync::Arc;
 
 use hyper::HeaderMap;
 use hyper::header::{AUTHORIZATION, HOST, HeaderValue, ORIGIN};
 
 use super::{Code, Problem};
 use crate::config::{Access, Token};
+use crate::service::Service;
 
 /// What a request must be allowed to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,11 +21,17 @@ pub(super) enum Need {
 pub(super) struct Guard {
     access: Access,
     tls: bool,
+    /// Knows the names of a cluster's members.
+    service: Arc<Service>,
 }
 
 impl Guard {
-    pub fn new(access: Access, tls: bool) -> Self {
-        Self { access, tls }
+    pub fn new(access: Access, tls: bool, service: Arc<Service>) -> Self {
+        Self {
+            access,
+            tls,
+            service,
+        }
     }
 
     pub fn check(&self, headers: &HeaderMap, need: Need) -> Result<(), Problem> {
@@ -81,6 +89,8 @@ impl Guard {
                 .allowed_hosts
                 .iter()
                 .any(|known| is_named(known))
+            || (self.service.cluster())
+                .is_some_and(|all| all.has_member_at(|address| is_named(split_port(address).0)))
         {
             return Ok(());
         }

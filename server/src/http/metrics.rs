@@ -16,6 +16,7 @@ use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 
+use crate::cluster::{MemberStatus, Role, Status};
 use crate::store;
 
 const METHODS: [&str; 6] = ["GET", "HEAD", "PUT", "POST", "DELETE", "other"];
@@ -238,7 +239,53 @@ fn encode_store(store: &store::Metrics, encoder: &mut DescriptorEncoder<'_>) -> 
     )
 }
 
-struct Scrape(std::sync::Arc<super::App>);
+fn encode_cluster(status: &Status, encoder: &mut DescriptorEncoder<'_>) -> fmt::Result {
+    let leads = status.leader == Some(status.node);
+    let has_leader = status.leader.is_some();
+    for (name, help, value) in [
+        (
+            "has_leader",
+            "1 if a leader has a majority.",
+            has_leader.into(),
+        ),
+        ("is_leader", "1 if that is this node.", leads.into()),
+        ("term", "Grows with each election.", status.term),
+        (
+            "applied_entries",
+            "Log entries applied here.",
+            status.applied,
+        ),
+        (
+            "disk_bytes",
+            "Size of the log and the snapshot.",
+            status.disk_bytes,
+        ),
+    ] {
+        let gauge = ConstGauge::<u64>::new(value);
+        one(encoder, &format!("cluster_{name}"), help, &gauge)?;
+    }
+    let mut by_member = |name, help, value: &dyn Fn(&MemberStatus) -> Option<u64>| {
+        let name = format!("pinstripe_cluster_member_{name}");
+        let mut family = encoder.encode_descriptor(&name, help, None, MetricType::Gauge)?;
+        for member in &status.members {
+            if let Some(value) = value(member) {
+                ConstGauge::new(value).encode(family.encode_family(&[("member", member.id)])?)?;
+            }
+        }
+        Ok(())
+    };
+    by_member("leads", "1 for the leader.", &|member| {
+        Some((status.leader == Some(member.id)).into())
+    })?;
+    by_member("votes", "1 for a voter, 0 for a learner.", &|member| {
+        Some((member.role == Role::Voter).into())
+    })?;
+    by_member("behind_entries", "Committed entries it lacks.", &|member| {
+        member.behind
+    })
+}
+
+struct Scrape(std::sync::Arc<super::App>, Option<Status>);
 
 impl fmt::Debug for Scrape {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -249,15 +296,21 @@ impl fmt::Debug for Scrape {
 impl Collector for Scrape {
     fn encode(&self, mut encoder: DescriptorEncoder<'_>) -> fmt::Result {
         self.0.metrics.encode(&mut encoder)?;
+        if let Some(status) = &self.1 {
+            encode_cluster(status, &mut encoder)?;
+        }
         let store = self.0.service.metrics();
         store.map_or(Ok(()), |store| encode_store(&store, &mut encoder))
     }
 }
 
 /// Prometheus's classic text format, which every scraper reads.
-pub(super) fn render(app: std::sync::Arc<super::App>) -> Result<String, fmt::Error> {
+pub(super) fn render(
+    app: std::sync::Arc<super::App>,
+    cluster: Option<Status>,
+) -> Result<String, fmt::Error> {
     let mut registry = Registry::default();
-    registry.register_collector(Box::new(Scrape(app)));
+    registry.register_collector(Box::new(Scrape(app, cluster)));
     let mut page = String::new();
     text::encode_registry(&mut page, &registry)?;
     // The library writes OpenMetrics, which differs in leaving `_total` out of a counter's comments.

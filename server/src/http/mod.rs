@@ -25,6 +25,7 @@ use hyper::body::Incoming;
 
 pub(crate) use problem::{Code, Problem};
 
+use crate::cluster::Cluster;
 use crate::config::{Access, Limits};
 use crate::net::Activity;
 use crate::service::Service;
@@ -57,8 +58,8 @@ impl App {
     ) -> Result<Self, crate::Error> {
         let (router, route_names) = Router::new(routes::endpoints());
         Ok(Self {
+            guard: Guard::new(access, tls, service.clone()),
             service,
-            guard: Guard::new(access, tls),
             router,
             budget: Budget::new(limits.body_memory),
             bulk: Pool::new(threads)?,
@@ -91,6 +92,10 @@ impl Session {
             thread,
             activity,
         }
+    }
+
+    pub fn cluster(&self) -> Option<&Cluster> {
+        self.app.service.cluster()
     }
 
     pub async fn respond(self: &Arc<Self>, request: Request<Incoming>) -> Response {

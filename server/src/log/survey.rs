@@ -29,6 +29,10 @@ impl Progress {
     pub fn cancel(&self) {
         self.0.1.store(true, Ordering::Relaxed);
     }
+
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.0.1.load(Ordering::Relaxed)
+    }
 }
 
 /// Bytes at the end of the log that were never known to be synced, and are not whole.

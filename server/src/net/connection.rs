@@ -18,6 +18,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
 use super::activity::Watched;
+use crate::cluster;
 use crate::http::{Code, Problem, Session};
 
 /// Bounds a request's head. It fits hyper's longest URL, 65,534 bytes, so that a key far over its
@@ -31,6 +32,20 @@ pub(super) async fn serve(
 ) -> io::Result<()> {
     let mut socket = TcpStream::from_std(socket)?;
     socket.set_nodelay(true)?;
+    if let Some(cluster) = session.cluster() {
+        let mut first = [u8::MAX];
+        tokio::select! {
+            peeked = socket.peek(&mut first) => peeked?,
+            () = poll_fn(|cx| session.activity.poll_closing(cx)) => return Ok(()),
+        };
+        if first == [cluster::FIRST_BYTE] {
+            tokio::select! {
+                () = cluster.accept(socket.into_std()?) => {}
+                () = poll_fn(|cx| session.activity.poll_closing(cx)) => {}
+            }
+            return Ok(());
+        }
+    }
     let outcome = match tls {
         None => converse(&mut socket, &session).await,
         Some(tls) => {

@@ -3,18 +3,22 @@
 use std::collections::VecDeque;
 
 use futures_util::FutureExt;
+use futures_util::future::Either;
 
 use super::Service;
+use crate::cluster::Submitted;
 use crate::store::{Answer, Error, Millis, Reply, Write};
 
 /// How many slices may be applied but not yet durable.
 const WINDOW: usize = 256;
+/// Fewer in a cluster, whose leader sees only applied keys when it checks the limit on memory.
+const CLUSTER_WINDOW: usize = 64;
 
 pub(crate) struct Import<'a> {
     service: &'a Service,
     set: &'a str,
     ttl: Option<Millis>,
-    unconfirmed: VecDeque<Reply<Answer>>,
+    unconfirmed: VecDeque<Either<Reply<Answer>, Submitted>>,
     /// Keys that are confirmed to be in the set.
     pub read: u64,
     /// Those of them that were new.
@@ -44,11 +48,17 @@ impl<'a> Import<'a> {
                 ttl,
             },
         };
-        let mut reply = self.service.store().await?.write(self.set, write);
+        let store = self.service.store().await?;
+        if let Some(cluster) = self.service.cluster() {
+            let submitted = cluster.submit(self.set, write)?;
+            self.unconfirmed.push_back(Either::Right(submitted));
+            return self.confirm_all_but(CLUSTER_WINDOW).await;
+        }
+        let mut reply = store.write(self.set, write);
         // A refusal is known at once, and must stop the import before the next slice.
         match (&mut reply).now_or_never() {
             Some(answer) => self.count(answer?),
-            None => self.unconfirmed.push_back(reply),
+            None => self.unconfirmed.push_back(Either::Left(reply)),
         }
         self.confirm_all_but(WINDOW).await
     }
@@ -62,7 +72,14 @@ impl<'a> Import<'a> {
         while self.unconfirmed.len() > slices
             && let Some(reply) = self.unconfirmed.pop_front()
         {
-            self.count(reply.await?);
+            match reply.await {
+                Ok(answer) => self.count(answer),
+                Err(error) => {
+                    // The counts end at the failure, whatever becomes of the slices after it.
+                    self.unconfirmed.clear();
+                    return Err(error);
+                }
+            }
         }
         Ok(())
     }

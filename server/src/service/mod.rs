@@ -12,9 +12,9 @@ use tokio::sync::SetOnce;
 
 pub(crate) use import::Import;
 
+use crate::cluster::{self, Cluster};
 use crate::store::{
-    Answer, Entry, Error, Metrics, OpenError, Opening, Page, Progress, SetInfo, SetStats, Store,
-    Write,
+    self, Answer, Entry, Error, Metrics, Page, Progress, Reply, SetInfo, SetStats, Store, Write,
 };
 
 /// A request that arrives while the data loads waits this long, so a quick restart goes unnoticed.
@@ -29,22 +29,53 @@ pub(crate) enum Consistency {
 }
 
 pub(crate) struct Service {
+    /// On a node of a cluster, its replica, which only the cluster may read or change.
     store: SetOnce<Store>,
+    cluster: Option<Cluster>,
     progress: Progress,
 }
 
+/// A locked data directory that is still to be loaded.
+pub(crate) enum Opening {
+    Single(store::Opening),
+    Node(Box<cluster::Opening>),
+}
+
 impl Service {
-    pub fn new(progress: Progress) -> Self {
-        Self {
+    pub fn new(opening: &Opening) -> Result<Self, crate::Error> {
+        let (progress, cluster) = match opening {
+            Opening::Single(opening) => (opening.progress(), None),
+            Opening::Node(_) => {
+                let progress = Progress::default();
+                (progress.clone(), Some(Cluster::new(progress)?))
+            }
+        };
+        Ok(Self {
             store: SetOnce::new(),
+            cluster,
             progress,
-        }
+        })
     }
 
     /// Blocks until the data is loaded.
-    pub fn load(&self, opening: Opening) -> Result<(), OpenError> {
-        let _ = self.store.set(opening.load()?);
+    pub fn load(&self, opening: Opening) -> Result<(), crate::Error> {
+        let store = match (opening, &self.cluster) {
+            (Opening::Single(opening), _) => opening.load()?,
+            (Opening::Node(opening), Some(cluster)) => cluster.load(*opening)?,
+            (Opening::Node(_), None) => unreachable!("the service was made for this opening"),
+        };
+        let _ = self.store.set(store);
         Ok(())
+    }
+
+    /// Makes [`Service::load`] end soon.
+    pub fn cancel_loading(&self) {
+        self.progress.cancel();
+    }
+
+    /// `None` on a single server.
+    pub fn cluster(&self) -> Option<&Cluster> {
+        self.cluster.as_ref()
     }
 
     pub async fn loaded(&self) {
@@ -53,17 +84,24 @@ impl Service {
 
     /// Resolves, with the cause, if the server must stop.
     pub async fn failed(&self) -> String {
-        self.store.wait().await.failed().await
+        match &self.cluster {
+            Some(cluster) => cluster.failed().await,
+            None => self.store.wait().await.failed().await,
+        }
     }
 
     /// Blocks until everything is synced.
     pub fn close(&self) -> Result<(), Error> {
-        self.store.get().map_or(Ok(()), Store::close)
+        let left = self.cluster.as_ref().map_or(Ok(()), Cluster::close);
+        left.and(self.store.get().map_or(Ok(()), Store::close))
     }
 
     /// Says why requests cannot be answered now, if they cannot.
     pub async fn ready(&self) -> Result<(), Error> {
-        self.store.get().map(drop).ok_or_else(|| self.loading())
+        match &self.cluster {
+            Some(cluster) => cluster.ready().await,
+            None => self.store.get().map(drop).ok_or_else(|| self.loading()),
+        }
     }
 
     /// `None` while loading.
@@ -72,7 +110,11 @@ impl Service {
     }
 
     pub async fn write(&self, set: &str, write: Write<'_>) -> Result<Answer, Error> {
-        self.store().await?.write(set, write).await
+        let store = self.store().await?;
+        match &self.cluster {
+            Some(cluster) => cluster.submit(set, write)?.await,
+            None => store.write(set, write).await,
+        }
     }
 
     pub async fn get(
@@ -81,7 +123,7 @@ impl Service {
         key: &[u8],
         at: Consistency,
     ) -> Result<Option<Entry>, Error> {
-        self.reader(at).await?.get(set, key).await
+        self.read(at, |store| store.get(set, key)).await
     }
 
     pub async fn contains(
@@ -90,7 +132,7 @@ impl Service {
         keys: &[&[u8]],
         at: Consistency,
     ) -> Result<Vec<bool>, Error> {
-        self.reader(at).await?.contains(set, keys).await
+        self.read(at, |store| store.contains(set, keys)).await
     }
 
     pub async fn list(
@@ -101,25 +143,34 @@ impl Service {
         limit: usize,
         at: Consistency,
     ) -> Result<Page, Error> {
-        let store = self.reader(at).await?;
-        store.list(set, cursor, prefix, limit).await
+        self.read(at, |store| store.list(set, cursor, prefix, limit))
+            .await
     }
 
     pub async fn describe(&self, set: &str, at: Consistency) -> Result<SetInfo, Error> {
-        self.reader(at).await?.describe(set).await
+        self.read(at, |store| store.describe(set)).await
     }
 
     pub async fn stats(&self, set: &str, at: Consistency) -> Result<SetStats, Error> {
-        self.reader(at).await?.stats(set).await
+        self.read(at, |store| store.stats(set)).await
     }
 
     pub async fn sets(&self, at: Consistency) -> Result<Vec<(String, u64)>, Error> {
-        self.reader(at).await?.sets().await
+        self.read(at, Store::sets).await
     }
 
-    /// The store, once it is fresh enough to read from.
-    async fn reader(&self, _: Consistency) -> Result<&Store, Error> {
-        self.store().await
+    /// Looks at the store, once it is fresh enough.
+    #[inline]
+    async fn read<T: Unpin>(
+        &self,
+        at: Consistency,
+        look: impl FnOnce(&Store) -> Reply<T>,
+    ) -> Result<T, Error> {
+        let store = self.store().await?;
+        match &self.cluster {
+            Some(cluster) => Box::pin(cluster.read(at, look)).await,
+            None => look(store).await,
+        }
     }
 
     async fn store(&self) -> Result<&Store, Error> {
@@ -133,6 +184,9 @@ impl Service {
     }
 
     fn loading(&self) -> Error {
+        if self.cluster.is_some() {
+            return cluster::loading();
+        }
         let percent = self.progress.percent();
         Error::Unavailable(format!(
             "the server is loading its data ({percent}% done); retry shortly"

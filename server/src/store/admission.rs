@@ -11,7 +11,7 @@ use crate::log::{Priority, Refusal};
 const SELECT_BYTES: usize = 4;
 
 /// A seed that cannot be guessed from outside, at the cost of no system call.
-pub(super) fn random_seed() -> [u64; 2] {
+pub(crate) fn random_seed() -> [u64; 2] {
     let keyed = RandomState::new();
     [keyed.hash_one(0), keyed.hash_one(1)]
 }
@@ -67,7 +67,11 @@ impl Store {
 
     /// A refused write is answered after all if it turns out to add nothing: a duplicate must
     /// still be told that it is one.
-    fn answer_without_room(&self, command: &Command<'_>, refusal: Error) -> Reply<Answer> {
+    pub(crate) fn answer_without_room(
+        &self,
+        command: &Command<'_>,
+        refusal: Error,
+    ) -> Reply<Answer> {
         let core = &self.0.core;
         let all_are = |keys, wanted: bool| {
             let reply = self.contains(command.set, keys);
@@ -109,6 +113,13 @@ impl Store {
     }
 }
 
+impl Write<'_> {
+    /// Whether a disk that is nearly full refuses it.
+    pub(crate) fn may_grow(self) -> bool {
+        inserts(self) || matches!(self, Write::Create(_))
+    }
+}
+
 fn inserts(write: Write<'_>) -> bool {
     match write {
         Write::Insert { keys, .. }
@@ -135,7 +146,7 @@ impl Core {
     fn priority(&self, write: Write<'_>) -> Priority {
         match write {
             Write::Delete { .. } | Write::Rename { .. } => Priority::Rescue,
-            _ if inserts(write) || matches!(write, Write::Create(_)) => Priority::Grow {
+            _ if write.may_grow() => Priority::Grow {
                 live_bytes: self.catalog.usage.live_bytes(),
             },
             _ => Priority::Shrink,

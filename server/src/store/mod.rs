@@ -32,6 +32,7 @@ use parking_lot::Mutex;
 pub use pinstripe_table::packed::{Entry, Millis, Outcome};
 
 pub use crate::log::{LogMetrics, OpenError, Progress, SyncMode};
+pub(crate) use admission::random_seed;
 pub use check::{Report, check};
 pub use command::{Answer, Command, Error, Write};
 pub use memory::Allocator;
@@ -108,9 +109,13 @@ impl Core {
         if let Some(clock) = &self.options.rig.clock {
             return clock.load(std::sync::atomic::Ordering::Relaxed);
         }
-        let elapsed = SystemTime::now().duration_since(UNIX_EPOCH);
-        elapsed.unwrap_or_default().as_millis() as Millis
+        system_time()
     }
+}
+
+pub(crate) fn system_time() -> Millis {
+    let elapsed = SystemTime::now().duration_since(UNIX_EPOCH);
+    elapsed.unwrap_or_default().as_millis() as Millis
 }
 
 impl fmt::Debug for Store {

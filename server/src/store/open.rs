@@ -34,7 +34,7 @@ pub struct Options {
 pub struct Rig {
     /// Used instead of a data directory.
     pub disk: Option<Arc<dyn Disk>>,
-    /// Read instead of the system's clock.
+    /// Read instead of the system's clock. A cluster's replica has its leader's time here.
     pub clock: Option<Arc<AtomicU64>>,
     /// The sizes by which the log manages its room.
     pub sizes: Sizes,

@@ -33,6 +33,11 @@ impl Store {
         sets.iter().filter_map(|s| s.table.next_deadline()).min()
     }
 
+    /// About how large a snapshot would be.
+    pub(crate) fn live_bytes(&self) -> u64 {
+        self.0.core.catalog.usage.live_bytes()
+    }
+
     /// Begins a snapshot of a replica, between two commands. Only one may be under way.
     pub fn snapshot(&self) -> Snapshot {
         let core = &self.0.core;

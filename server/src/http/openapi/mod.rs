@@ -76,15 +76,19 @@ fn describe(operation: &Operation, doc: &Doc, path: &str) -> Value {
 
 fn parameters(operation: &Operation, path: &str) -> Vec<Value> {
     let key = format!("1 to {MAX_KEY_BYTES} bytes of UTF-8. Write a slash as %2F.");
-    let in_path = [("set", "SetName", "The set's name."), ("key", "Key", &key)]
-        .into_iter()
-        .filter(|(name, ..)| path.contains(&format!("{{{name}}}")))
-        .map(|(name, schema, about)| {
-            json!({
-                "name": name, "in": "path", "required": true,
-                "description": about, "schema": reference(schema),
-            })
-        });
+    let in_path = [
+        ("set", "SetName", "The set's name."),
+        ("key", "Key", &key),
+        ("id", "NodeId", "The node's --node-id."),
+    ]
+    .into_iter()
+    .filter(|(name, ..)| path.contains(&format!("{{{name}}}")))
+    .map(|(name, schema, about)| {
+        json!({
+            "name": name, "in": "path", "required": true,
+            "description": about, "schema": reference(schema),
+        })
+    });
     in_path
         .chain(operation.params.iter().map(|&param| in_query(param)))
         .collect()

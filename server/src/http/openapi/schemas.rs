@@ -13,7 +13,7 @@ use crate::http::body::key_arrays::Shape;
 use crate::http::lifetime::LONGEST;
 use crate::http::names::SET_NAME_PATTERN;
 use crate::http::problem::{Code, Details};
-use crate::http::routes::{batch, import, keys, listing, sets, transact};
+use crate::http::routes::{batch, cluster, import, keys, listing, sets, transact};
 
 pub(super) fn reference(name: &str) -> Value {
     json!(Ref::from_schema_name(name))
@@ -39,6 +39,7 @@ pub(super) fn all() -> Value {
                 "count": { "type": "integer", "minimum": 0, "description": "How many are true." },
             },
         },
+        "NodeId": { "type": "integer", "minimum": 0 },
         "Document": { "type": "object" },
     });
     for name in ["Inserted", "Removed", "Renamed", "Healthy", "Ready"] {
@@ -60,6 +61,8 @@ pub(super) fn all() -> Value {
         derive::<sets::Settings>(),
         derive::<sets::Rename>(),
         derive::<sets::Stats>(),
+        derive::<crate::cluster::Status>(),
+        derive::<cluster::Address>(),
     ];
     for (name, schema) in derived {
         schemas[name] = schema;

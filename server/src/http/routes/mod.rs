@@ -1,6 +1,7 @@
 //! The routes, each file with its descriptions, its handlers and the shapes of its answers.
 
 pub(super) mod batch;
+pub(super) mod cluster;
 pub(super) mod import;
 pub(super) mod keys;
 pub(super) mod listing;
@@ -18,6 +19,7 @@ pub(super) fn endpoints() -> Vec<Endpoint> {
         listing::endpoints(),
         import::endpoints(),
         sets::endpoints(),
+        cluster::endpoints(),
         operations::endpoints(),
     ];
     groups.into_iter().flatten().collect()

@@ -98,7 +98,12 @@ const METRICS: Operation = page(
 
 async fn scrape(call: &mut Call) -> Result<Response, Problem> {
     const PROMETHEUS: &str = "text/plain; version=0.0.4; charset=utf-8";
-    let page = metrics::render(call.session.app.clone()).map_err(|_| Problem::unexpected())?;
+    let cluster = match call.service().cluster() {
+        Some(cluster) => cluster.status().await.ok(),
+        None => None,
+    };
+    let page = metrics::render(call.session.app.clone(), cluster);
+    let page = page.map_err(|_| Problem::unexpected())?;
     Ok(response::whole(StatusCode::OK, PROMETHEUS, page))
 }
 
