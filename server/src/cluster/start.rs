@@ -119,10 +119,11 @@ async fn start(
     Ok(node)
 }
 
-/// The disk's id, which is drawn when a node first uses it.
+/// Syncs the log and gives the disk's id, which is drawn when a node first uses it.
 async fn claim(log: &Log, id: NodeId) -> std::io::Result<DiskId> {
     match log.owner() {
-        Some((owner, disk)) if owner == id => Ok(disk),
+        // Raft takes all that it finds for durable, but a killed process leaves writes unsynced.
+        Some((owner, disk)) if owner == id => log.sync().await.map(|()| disk),
         _ => {
             let disk = super::random()?;
             log.set_owner((id, disk)).await.map(|()| disk)

@@ -1,5 +1,5 @@
 //! The encoding of all that a node stores or sends. It is our own, so that no upgrade of a library
-//! can change it. `docs/format.md` describes it.
+//! can change it. `docs/cluster-format.md` describes it.
 
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -5,6 +5,9 @@ use crate::Error;
 use crate::cluster::Settings;
 use crate::store::SyncMode;
 
+/// The default in `docker-compose.cluster.yml`, which will do while the API is open too.
+const PUBLIC_TOKEN: &[u8] = b"not-a-secret";
+
 /// `None` for a single server.
 pub(super) fn settings(flags: &Flags, access: &Access) -> Result<Option<Settings>, Error> {
     let Some(id) = flags.node_id else {
@@ -36,6 +39,12 @@ pub(super) fn settings(flags: &Flags, access: &Access) -> Result<Option<Settings
     let token = Token::new(token, "--cluster-token")?;
     if access.read_token.as_ref() == Some(&token) {
         return usage("--read-token must differ from --cluster-token, or its holders could write");
+    }
+    if access.token.is_some() && token.secret() == PUBLIC_TOKEN {
+        return usage(
+            "this --cluster-token is public, and would let anybody past --token; set \
+             PINSTRIPE_CLUSTER_TOKEN to a secret, such as `openssl rand -hex 32` makes",
+        );
     }
     if flags.in_memory || flags.sync != SyncMode::Always {
         return usage(

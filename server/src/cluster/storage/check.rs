@@ -48,7 +48,21 @@ fn log_files(folder: &Folder) -> io::Result<Vec<(u64, PathBuf)>> {
         files.extend(offset.ok().map(|offset| (offset, entry.path())));
     }
     files.sort();
+    // A file is created before the one before it is complete, and counts once it has a record.
+    while let [_, .., (_, last)] = &files[..] {
+        let mut file = BufReader::new(File::open(last)?);
+        match RaftLogRecord::<Records>::decode(&mut file) {
+            Err(error) if is_torn(&mut file, 0, &error)? => files.pop(),
+            _ => break,
+        };
+    }
     Ok(files)
+}
+
+/// Whether the record at `offset`, which gave `error`, was still being written.
+fn is_torn(file: &mut BufReader<File>, offset: u64, error: &io::Error) -> io::Result<bool> {
+    file.seek(io::SeekFrom::Start(offset))?;
+    Ok(error.kind() == ErrorKind::UnexpectedEof || file.bytes().all(|byte| matches!(byte, Ok(0))))
 }
 
 #[derive(Default)]
@@ -65,15 +79,8 @@ impl Tally {
         while !file.fill_buf()?.is_empty() {
             match RaftLogRecord::<Records>::decode(&mut file) {
                 Ok(record) => self.count(&record),
-                Err(error) => {
-                    file.seek(io::SeekFrom::Start(offset))?;
-                    let torn = error.kind() == ErrorKind::UnexpectedEof
-                        || file.bytes().all(|byte| matches!(byte, Ok(0)));
-                    return match torn && length.is_none() {
-                        true => Ok(()),
-                        false => Err(invalid(format!("at offset {offset}: {error}"))),
-                    };
-                }
+                Err(error) if length.is_none() && is_torn(&mut file, offset, &error)? => break,
+                Err(error) => return Err(invalid(format!("at offset {offset}: {error}"))),
             }
             offset = file.stream_position()?;
         }
