@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import signal
 import unittest
 from collections.abc import Iterable
 from pathlib import Path
@@ -194,6 +195,32 @@ class ConsoleTest(unittest.TestCase):
         self.page.sees_part("#trouble", "did not answer")
         self.page.set_network()
         self.page.sees("#trouble", "")
+
+    def test_a_cluster_shows_its_leader_and_who_is_behind(self) -> None:
+        self.open("default")
+        self.assertFalse(self.page.find("#cluster").is_displayed())
+
+        urls, pids = os.environ["NODE_URLS"].split(), os.environ["NODE_PIDS"].split()
+        self.page.open(urls[0])
+        self.page.sees("#members .role", "leader", "voter", "voter")
+        self.page.sees("#members .lag", *["up to date"] * 3)
+        [leader] = self.page.texts("#members .leader strong")
+        self.page.sees_part("#cluster-summary", f"{leader} leads")
+
+        follower, other = (1, 2) if leader == "Node 3" else (2, 1)
+        for node in follower, other:
+            self.addCleanup(os.kill, int(pids[node]), signal.SIGCONT)
+        os.kill(int(pids[follower]), signal.SIGSTOP)
+        self.submit_key("insert", "a")
+        self.page.sees("#stat-keys", "1")
+        self.page.sees_part(f"#members li:nth-child({follower + 1}) .lag", "behind")
+        self.page.screenshot("cluster")
+
+        os.kill(int(pids[other]), signal.SIGSTOP)
+        self.page.open(urls[0], 390, "dark")
+        self.page.sees_part("#cluster-summary", "No leader")
+        self.page.sees_part("#trouble", "leader")
+        self.page.screenshot("cluster-without-leader")
 
     def test_a_guarded_server_asks_for_its_token(self) -> None:
         def enter(token: str) -> None:

@@ -13,6 +13,13 @@ need() {
   "${as_root[@]}" apt-get install -y -qq --no-install-recommends "$2" >/dev/null
 }
 
+# free_ports COUNT: prints that many free ports of loopback, on one line.
+free_ports() {
+  need python3 python3
+  python3 -c 'import socket, sys
+print(*(s.getsockname()[1] for s in [socket.create_server(("127.0.0.1", 0)) for _ in range(int(sys.argv[1]))]))' "$1"
+}
+
 # python_env: puts the Python tools of requirements.txt on the PATH.
 python_env() {
   local venv=$project_root/target/venv wanted=$project_root/.ci/requirements.txt

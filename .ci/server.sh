@@ -18,6 +18,25 @@ stop_servers() {
 }
 trap stop_servers EXIT
 
+# start_cluster: starts three nodes, and sets the arrays $node_urls and $node_pids once they are ready.
+start_cluster() {
+  local node peers= deadline=$((SECONDS + 60))
+  local -a ports
+  need curl curl
+  read -ra ports < <(free_ports 3)
+  for node in 1 2 3; do peers+=$node=127.0.0.1:${ports[node - 1]},; done
+  node_urls=() node_pids=()
+  for node in 1 2 3; do
+    "$server_binary" --listen "127.0.0.1:${ports[node - 1]}" --data-dir "$scratch/node$node" \
+      --node-id "$node" --peers "$peers" --cluster-token a-token-for-this-check 2>"$scratch/node$node.log" &
+    server_pids+=($!) node_pids+=($!) node_urls+=("http://127.0.0.1:${ports[node - 1]}")
+  done
+  until curl -sf --fail-early "${node_urls[@]/%//readyz}" >/dev/null; do
+    ((SECONDS < deadline)) || { cat "$scratch"/node?.log >&2 && return 1; }
+    sleep 0.1
+  done
+}
+
 # start_server [FLAGS...]: starts one on a free port, with new data, and sets $url once it is ready.
 start_server() {
   local folder deadline=$((SECONDS + 60))

@@ -7,6 +7,8 @@
  * @typedef {{keys: number, inserted: number, removed: number, expired: number, buckets: number,
  *   resizes: number, memory_bytes: number, stripe_keys: number[]}} Stats
  * @typedef {{detail?: string, code?: string, read?: number, inserted?: number}} Problem
+ * @typedef {{id: number, address: string, role: "voter" | "learner", behind: number | null}} Member
+ * @typedef {{node: number, leader: number | null, term: number, members: Member[]}} Cluster
  * @typedef {"insert" | "remove" | "contains"} Operation
  */
 
@@ -87,6 +89,9 @@ export const stats = (set) => get(setUrl(set, "/stats"));
 
 /** @type {(set: string) => Promise<unknown>} */
 export const createSet = (set) => send(setUrl(set), "PUT");
+
+/** @type {() => Promise<Cluster>} */
+export const cluster = () => get("v1/cluster");
 
 /** @type {() => Promise<string>} */
 export const metrics = async () => (await send("metrics")).text();

@@ -2,6 +2,7 @@
 // Starts the console: asks for a token if one is needed, and polls the server every second.
 
 import * as api from "./api.js";
+import { showCluster } from "./cluster.js";
 import { describe, find, onSubmit, report, setText } from "./dom.js";
 import "./import.js";
 import { browse } from "./keys.js";
@@ -28,6 +29,7 @@ async function watch() {
   title.textContent = set;
   document.title = `${set} · Pinstripe`;
   clearStats();
+  watchCluster(loop);
   let listed = false;
   while (loop === loops) {
     try {
@@ -49,6 +51,11 @@ async function watch() {
     }
     await nextPoll();
   }
+}
+
+/** @param {number} loop */
+async function watchCluster(loop) {
+  while (loop === loops && (await showCluster())) await nextPoll();
 }
 
 /** Animation frames do not come while the tab is hidden, so such a tab costs the server nothing. */

@@ -31,6 +31,7 @@ pub(crate) const ASSETS: &[Asset] = &[
     asset!("main.js", SCRIPT),
     asset!("api.js", SCRIPT),
     asset!("chart.js", SCRIPT),
+    asset!("cluster.js", SCRIPT),
     asset!("dom.js", SCRIPT),
     asset!("heatmap.js", SCRIPT),
     asset!("import.js", SCRIPT),
