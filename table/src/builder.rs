@@ -16,7 +16,7 @@ pub const MAX_STRIPES: usize = 65_536;
 /// Makes a set with other than the default settings.
 ///
 /// ```
-/// use pinstripe_locks::{Exclusive, RawBakery};
+/// use pinstripe_table::locks::{Exclusive, RawBakery};
 /// use pinstripe_table::{Builder, ResizeMode};
 ///
 /// let set = Builder::new()
@@ -79,6 +79,14 @@ impl<S, L: StripeLock> Builder<S, L> {
         self
     }
 
+    /// Whether buckets of 4 MiB or more in all ask Linux for transparent huge pages, as they do by
+    /// default. Look-ups are then faster, but the insert that first touches a page waits until all
+    /// 2 MiB of it are cleared, which under some hypervisors takes milliseconds.
+    pub fn huge_pages(mut self, wanted: bool) -> Self {
+        self.options.huge_pages = wanted;
+        self
+    }
+
     /// Sets the hasher. The low bits of a hash choose the bucket and its top byte is the tag, so
     /// both should be well mixed.
     pub fn hasher<H>(self, hasher: H) -> Builder<H, L> {
@@ -119,6 +127,7 @@ impl<S, L> fmt::Debug for Builder<S, L> {
             .field("stripes", &self.options.stripes)
             .field("capacity", &self.options.capacity)
             .field("resize", &self.options.resize)
+            .field("huge_pages", &self.options.huge_pages)
             .finish_non_exhaustive()
     }
 }

@@ -22,9 +22,9 @@
 //! | `insert_many`, `remove_many`, `contains_many`, `retain` | Linearizable value by value, not as a whole. |
 //! | `iter` | Yields each value that is present throughout exactly once, and none twice. |
 //!
-//! No method hands out a guard, so no sequence of calls can deadlock. A value's `Hash`, `Eq` and
-//! `Clone`, and the closure of `retain`, may run under a lock and must not use the same set. Any of
-//! them, or `Drop`, may panic: the set stays whole and unlocked.
+//! No method hands out a guard, so no sequence of calls can deadlock. A value's `Hash`, `Eq`, `Ord`,
+//! `Borrow`, `Clone` and `Debug`, and the closure of `retain`, may run under a lock and must not use
+//! the same set. Any of them, or `Drop`, may panic: the set stays whole and unlocked.
 //!
 //! # How it works
 //!
@@ -36,6 +36,7 @@
 //!
 //! `serde` serializes a [`StripedSet`] as a sequence.
 
+mod buckets;
 mod builder;
 mod chains;
 #[cfg(feature = "server-internals")]
@@ -48,7 +49,12 @@ mod stats;
 mod striped;
 
 pub use builder::{Builder, DEFAULT_STRIPES, MAX_STRIPES};
+pub use pinstripe_locks as locks;
 pub use resize_mode::{ResizeMode, UnknownResizeMode};
 pub use set::{Iter, StripedSet};
 pub use sorted::{SortedList, SortedListSet};
 pub use stats::Stats;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

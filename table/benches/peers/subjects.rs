@@ -29,6 +29,17 @@ pub fn ours<K: Key>() -> Maker<K> {
     ("StripedSet", || Box::new(striped::<K, RawRw>()))
 }
 
+pub fn ours_in_ordinary_pages<K: Key>() -> Maker<K> {
+    ("StripedSet, no huge pages", || {
+        Box::new(
+            Builder::new()
+                .hasher(Fold::default())
+                .huge_pages(false)
+                .build::<K>(),
+        )
+    })
+}
+
 pub fn sorted_lists<K: Key>() -> Maker<K> {
     ("SortedListSet", || {
         Box::new(SortedListSet::<K, Fold>::default())

@@ -10,7 +10,8 @@ use rand::seq::SliceRandom;
 
 use crate::measure::{Plan, Series, ratio_to_best};
 use crate::subjects::{
-    Batched, Maker, Named, Subject, half_full, ours, peers, sorted_lists, striped,
+    Batched, Maker, Named, Subject, half_full, ours, ours_in_ordinary_pages, peers, sorted_lists,
+    striped,
 };
 use crate::workload::{Key, Workload};
 
@@ -53,7 +54,7 @@ fn against_peers<K: Key>(plan: Plan, label: &str, sets: &[Named<K>], workload: &
 }
 
 pub fn cells(plan: Plan) {
-    let makers = || rivals::<u64>().chain([sorted_lists()]);
+    let makers = || rivals::<u64>().chain([ours_in_ordinary_pages(), sorted_lists()]);
     heading(
         "Million operations a second",
         names(makers()).chain(["To the best peer"]),
@@ -127,10 +128,11 @@ pub fn batch(plan: Plan) {
 }
 
 pub fn growth(plan: Plan) {
-    let makers: Vec<_> = rivals::<u64>().take(3).collect();
+    let [dashmap, sharded, ..] = peers::<u64>();
+    let makers = [dashmap, sharded, ours(), ours_in_ordinary_pages()];
     heading(
-        "Slowest insert, in milliseconds",
-        names(makers.iter().copied()).chain(["To DashMap"]),
+        "Slowest insert on the way to 10 million",
+        ["Milliseconds", "To DashMap"],
     );
     let series = plan.in_turns(makers.len(), |subject, _| {
         let set = makers[subject].1();
@@ -142,11 +144,13 @@ pub fn growth(plan: Plan) {
         }
         slowest.as_secs_f64() * 1e3
     });
-    row(
-        "growing to 10 million",
-        &series,
-        Some(series[0].ratio_to(&series[1])),
-    );
+    for ((name, _), own) in std::iter::zip(makers, &series) {
+        row(
+            name,
+            std::slice::from_ref(own),
+            Some(own.ratio_to(&series[0])),
+        );
+    }
 }
 
 pub fn len(plan: Plan) {

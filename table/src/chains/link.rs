@@ -1,5 +1,6 @@
 //! One link of a chain: N entries, their tags, and the way to the next link.
 
+use std::hint::{black_box, select_unpredictable};
 use std::mem::MaybeUninit;
 use std::num::NonZeroU8;
 
@@ -31,7 +32,20 @@ impl<T, const N: usize> Link<T, N> {
         self.header.next.checked_sub(1).map(|index| index as usize)
     }
 
+    /// The next link, unless the rest of the chain is known not to have this tag.
+    #[inline]
+    pub(super) fn next_for(&self, tag: NonZeroU8) -> Option<usize> {
+        (self.header.leads_to(tag.get(), N) != 0).then(|| self.next())?
+    }
+
+    /// Notes that an entry with this tag goes into a later link.
+    pub(super) fn pass(&mut self, tag: NonZeroU8) {
+        self.header.add_to_filter(tag.get(), N);
+    }
+
+    /// No entry may lie beyond this link afterwards.
     pub(super) fn set_next(&mut self, next: Option<usize>) {
+        self.header.clear_filter(N);
         let next = next.map_or(0, |index| index + 1);
         self.header.next = next
             .try_into()
@@ -47,6 +61,24 @@ impl<T, const N: usize> Link<T, N> {
                 self.slots.get_unchecked(slot).assume_init_ref()
             })
         })
+    }
+
+    /// Whether the chain that starts here has the wanted entry, if one comparison settles that.
+    ///
+    /// Where no tag matches it compares some other entry, which cannot be the wanted one. That costs
+    /// less than a branch on the match, which the processor would mispredict half the time.
+    #[inline(always)]
+    pub(super) fn guess(&self, tag: NonZeroU8, is_wanted: impl Fn(&T) -> bool) -> Option<bool> {
+        let matching = self.header.matching(tag.get(), N);
+        let Some(slot) = matching.or(self.header.occupied(N)).next() else {
+            return Some(false);
+        };
+        // SAFETY: the slot is below N and its tag is not 0.
+        let is_found = is_wanted(unsafe { self.slots.get_unchecked(slot).assume_init_ref() });
+        let elsewhere = matching.beyond_first() | self.header.leads_to(tag.get(), N);
+        // The black box keeps the compiler from turning this back into a branch on `is_found`.
+        let doubt = black_box(select_unpredictable(is_found, 0, elsewhere));
+        (doubt == 0).then_some(is_found)
     }
 
     /// Every entry, with its slot.

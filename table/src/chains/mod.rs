@@ -7,13 +7,14 @@ use std::num::NonZeroU8;
 
 pub(crate) use link::Link;
 
+use crate::buckets::Buckets;
 use crate::striped::Place;
 
 /// Invariants: in a chain, every link but the last is full, and only the head may be empty.
 #[repr(C)]
 pub(crate) struct Chains<T, const N: usize> {
     /// The first link of each chain. Most chains have no other.
-    heads: Box<[Link<T, N>]>,
+    heads: Buckets<Link<T, N>>,
     overflow: Vec<Link<T, N>>,
     /// The first of the overflow links that are in no chain. They are chained to each other.
     spare: Option<usize>,
@@ -36,7 +37,7 @@ enum LinkId {
 impl<T, const N: usize> Default for Chains<T, N> {
     fn default() -> Self {
         Self {
-            heads: Box::default(),
+            heads: Buckets::default(),
             overflow: Vec::new(),
             spare: None,
         }
@@ -76,9 +77,23 @@ impl<T, const N: usize> Chains<T, N> {
                     ));
                 }
             }
-            let next = link.next()?;
+            let next = link.next_for(place.tag)?;
             (id, link) = (LinkId::Overflow(next), &self.overflow[next]);
         }
+    }
+
+    /// Like [`find`](Self::find), but for entries that are as cheap to compare as a tag, it may ask
+    /// `is_wanted` of any.
+    #[inline(always)]
+    pub(crate) fn contains(&self, place: Place, is_wanted: impl Fn(&T) -> bool) -> bool {
+        if size_of::<T>() <= 8
+            && !std::mem::needs_drop::<T>()
+            && let Some(head) = self.heads.get(place.bucket(self.heads.len()))
+            && let Some(answer) = head.guess(place.tag, &is_wanted)
+        {
+            return answer;
+        }
+        self.find(place, is_wanted).is_some()
     }
 
     /// Adds an entry that is not there yet. There must be buckets.
@@ -98,6 +113,7 @@ impl<T, const N: usize> Chains<T, N> {
         let mut id = LinkId::Head(bucket);
         loop {
             let next = self.link(id).next().unwrap_or_else(|| self.append_link(id));
+            self.link_mut(id).pass(tag);
             id = LinkId::Overflow(next);
             match self.overflow[next].put(tag, entry) {
                 Ok(()) => return,
@@ -166,7 +182,11 @@ impl<T, const N: usize> Chains<T, N> {
     }
 
     /// Moves every entry into `heads`, and leaves the old heads in their place.
-    pub(crate) fn move_into(&mut self, heads: &mut Box<[Link<T, N>]>, place: impl Fn(&T) -> Place) {
+    pub(crate) fn move_into(
+        &mut self,
+        heads: &mut Buckets<Link<T, N>>,
+        place: impl Fn(&T) -> Place,
+    ) {
         // `place` may panic, so it has its say on every entry before any moves.
         let mut buckets = Vec::with_capacity((self.heads.len() + self.overflow.len()) * N);
         for link in self.heads.iter().chain(&self.overflow) {

@@ -2,11 +2,14 @@
 
 pub(super) const MAX_SLOTS: usize = 12;
 
+const FILTER_START: usize = 8;
+
 /// The first 16 bytes of a link: one vector register.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(16))]
 pub(super) struct Header {
-    /// A byte of each entry's hash, or 0 for a free slot.
+    /// A byte of each entry's hash, or 0 for a free slot. A link with few slots keeps a filter in
+    /// the last four: a bit for each tag that may occur further down the chain.
     pub tags: [u8; MAX_SLOTS],
     /// One more than the next link's index in the overflow pool, or 0 at the end of the chain.
     pub next: u32,
@@ -27,6 +30,27 @@ impl Header {
     #[inline]
     pub(super) fn occupied(&self, slots: usize) -> Slots {
         Slots(!self.compare(0) & ((1 << slots) - 1))
+    }
+
+    /// Not 0 if a later link may have this tag. The filter spares most absent keys a second miss.
+    #[inline]
+    pub(super) fn leads_to(&self, tag: u8, slots: usize) -> u32 {
+        if slots > FILTER_START {
+            return self.next;
+        }
+        let [.., a, b, c, d] = self.tags;
+        u32::from_le_bytes([a, b, c, d]) & (1 << (tag % 32))
+    }
+
+    /// Notes that a later link has this tag.
+    pub(super) fn add_to_filter(&mut self, tag: u8, slots: usize) {
+        if slots <= FILTER_START {
+            self.tags[FILTER_START + usize::from(tag % 32 / 8)] |= 1 << (tag % 8);
+        }
+    }
+
+    pub(super) fn clear_filter(&mut self, slots: usize) {
+        self.tags[slots..].fill(0);
     }
 
     #[cfg(target_arch = "x86_64")]
@@ -52,6 +76,20 @@ impl Header {
         (0..MAX_SLOTS).fold(0, |bits, slot| {
             bits | (u32::from(self.tags[slot] == tag) << slot)
         })
+    }
+}
+
+impl Slots {
+    /// These slots, or `others` if there are none, chosen without a branch.
+    #[inline]
+    pub(super) fn or(self, others: Self) -> Self {
+        std::hint::select_unpredictable(self.0 != 0, self, others)
+    }
+
+    /// Not 0 if there are two or more.
+    #[inline]
+    pub(super) fn beyond_first(self) -> u32 {
+        self.0 & self.0.wrapping_sub(1)
     }
 }
 

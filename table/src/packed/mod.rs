@@ -140,6 +140,7 @@ impl Visitor for Config {
             stripes: self.stripes,
             capacity: 0,
             resize: self.resize,
+            huge_pages: true,
             sweeps: false,
         };
         let hasher = SipHasher13::new_with_keys(self.seed[0], self.seed[1]);

@@ -118,11 +118,11 @@ mod tests {
     /// SipHash makes ties too rare to meet by chance, so this gives every key the same hash.
     #[test]
     fn pages_can_end_between_keys_with_the_same_position() {
-        let striping = Striping::PowerOfTwo { log_n: 0 };
+        let striping = Striping::PowerOfTwo { log_n: 0, mask: 0 };
         let place = striping.place(5);
         let mut shard = Shard::default();
         shard.rehash(
-            &mut (0..8).map(|_| Default::default()).collect(),
+            &mut crate::buckets::Buckets::on_heap(8),
             &Default::default(),
             striping,
         );

@@ -7,6 +7,7 @@ use siphasher::sip::SipHasher13;
 
 use super::arena::{Arena, Offset, Record};
 use super::{Effect, Entry, Journal, Millis};
+use crate::buckets::Buckets;
 use crate::chains::{Chains, Link, Spot};
 use crate::striped::{Changes, Contents, Counts, Place, Rehash, Striping};
 
@@ -119,7 +120,7 @@ impl Contents for Shard {
 impl Rehash<SipHasher13> for Shard {
     fn rehash(
         &mut self,
-        buckets: &mut Box<[Self::Bucket]>,
+        buckets: &mut Buckets<Self::Bucket>,
         hasher: &SipHasher13,
         striping: Striping,
     ) {

@@ -25,7 +25,11 @@ impl<T: Hash + Eq, S: BuildHasher, L: StripeLock> StripedSet<T, S, L> {
         T: Borrow<Q>,
         Q: Hash + Eq + ?Sized + 'a,
     {
-        self.pipeline(values, |place, value| self.contains_at(place, value))
+        self.pipeline(
+            values,
+            #[inline(always)]
+            |place, value| self.contains_at(place, value),
+        )
     }
 
     /// [`insert`](Self::insert) for each value, in order.

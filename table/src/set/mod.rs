@@ -14,6 +14,7 @@ use pinstripe_locks::{RawRw, StripeLock};
 
 pub use iter::Iter;
 
+use crate::buckets::Buckets;
 use crate::chains::{Chains, Link};
 use crate::striped::{Changes, Contents, Counts, Place, Rehash, Striped, Striping};
 use crate::{Builder, Stats};
@@ -41,7 +42,7 @@ impl<T> Contents for Values<T> {
 }
 
 impl<T: Hash, S: BuildHasher> Rehash<S> for Values<T> {
-    fn rehash(&mut self, buckets: &mut Box<[Self::Bucket]>, hasher: &S, striping: Striping) {
+    fn rehash(&mut self, buckets: &mut Buckets<Self::Bucket>, hasher: &S, striping: Striping) {
         self.move_into(buckets, |value| striping.place(hasher.hash_one(value)));
     }
 }
@@ -139,14 +140,14 @@ impl<T: Hash + Eq, S: BuildHasher, L: StripeLock> StripedSet<T, S, L> {
     }
 
     /// Hashes the value and starts to fetch its bucket.
-    #[inline]
+    #[inline(always)]
     fn locate<Q: Hash + ?Sized>(&self, value: &Q) -> Place {
         let place = self.table.place(self.hasher().hash_one(value));
         self.table.prefetch(place);
         place
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert_at(&self, place: Place, value: T) -> bool {
         self.table.catch_up(place.stripe, true);
         // The duplicate is handed out so that its `Drop` runs outside the lock.
@@ -162,7 +163,7 @@ impl<T: Hash + Eq, S: BuildHasher, L: StripeLock> StripedSet<T, S, L> {
         duplicate.is_none()
     }
 
-    #[inline]
+    #[inline(always)]
     fn remove_at<Q: Eq + ?Sized>(&self, place: Place, value: &Q) -> bool
     where
         T: Borrow<Q>,
@@ -177,14 +178,13 @@ impl<T: Hash + Eq, S: BuildHasher, L: StripeLock> StripedSet<T, S, L> {
         removed.is_some()
     }
 
-    #[inline]
+    #[inline(always)]
     fn contains_at<Q: Eq + ?Sized>(&self, place: Place, value: &Q) -> bool
     where
         T: Borrow<Q>,
     {
         self.table
             .read(place.stripe)
-            .find(place, |held| held.borrow() == value)
-            .is_some()
+            .contains(place, |held| held.borrow() == value)
     }
 }

@@ -82,13 +82,18 @@ impl<T> SortedList<T> {
 impl<T: Ord> SortedList<T> {
     /// Adds the value, and says whether it was absent.
     pub fn insert(&self, value: T) -> bool {
+        self.put(value).is_ok()
+    }
+
+    /// Hands a duplicate back, so that the caller can drop it with no lock held.
+    pub(super) fn put(&self, value: T) -> Result<(), T> {
         let mut held = self.walk(|passed| *passed < value);
-        let is_absent = held.as_ref().is_none_or(|node| node.value != value);
-        if is_absent {
-            let next = cell(held.take());
-            *held = Some(Node { value, next });
+        if held.as_ref().is_some_and(|node| node.value == value) {
+            return Err(value);
         }
-        is_absent
+        let next = cell(held.take());
+        *held = Some(Node { value, next });
+        Ok(())
     }
 
     /// Removes the value, and says whether it was present.

@@ -10,6 +10,7 @@ use pinstripe_locks::{RawRw, StripeLock};
 
 use super::SortedList;
 use crate::Builder;
+use crate::buckets::Buckets;
 use crate::striped::{Contents, Place, Rehash, Striped, Striping, Tally};
 
 /// A striped hash set whose buckets are [`SortedList`]s.
@@ -62,7 +63,8 @@ impl<T: Hash + Ord, S: BuildHasher, L: StripeLock> SortedListSet<T, S, L> {
             let Some(list) = lists.at(place) else {
                 continue;
             };
-            if !list.insert(value) {
+            if let Err(_duplicate) = list.put(value) {
+                drop(lists);
                 return false;
             }
             break self.table.tally(place.stripe).add(1);
@@ -122,7 +124,7 @@ impl<T, S, L> fmt::Debug for SortedListSet<T, S, L> {
 }
 
 /// One stripe's buckets.
-pub(crate) struct Lists<T>(Box<[SortedList<T>]>);
+pub(crate) struct Lists<T>(Buckets<SortedList<T>>);
 
 impl<T> Lists<T> {
     fn at(&self, place: Place) -> Option<&SortedList<T>> {
@@ -132,7 +134,7 @@ impl<T> Lists<T> {
 
 impl<T> Default for Lists<T> {
     fn default() -> Self {
-        Self(Box::default())
+        Self(Buckets::default())
     }
 }
 
@@ -152,7 +154,7 @@ impl<T> Contents for Lists<T> {
 }
 
 impl<T: Hash + Ord, S: BuildHasher> Rehash<S> for Lists<T> {
-    fn rehash(&mut self, buckets: &mut Box<[SortedList<T>]>, hasher: &S, striping: Striping) {
+    fn rehash(&mut self, buckets: &mut Buckets<SortedList<T>>, hasher: &S, striping: Striping) {
         // `Hash` and `Ord` may panic, so the moves are planned before any is made.
         let mut plan: Vec<(usize, &T, usize)> = (self.0.iter_mut().flat_map(SortedList::values))
             .enumerate()

@@ -3,6 +3,7 @@
 use pinstripe_locks::snapshot::Counter;
 
 use super::Striping;
+use crate::buckets::Buckets;
 
 /// One stripe's buckets. The default has none, and allocates nothing.
 pub(crate) trait Contents: Default {
@@ -28,7 +29,7 @@ pub(crate) trait Contents: Default {
 pub(crate) trait Rehash<S>: Contents {
     /// Moves every key into `buckets`, which arrive empty, and leaves the old ones in their place
     /// for the caller to free. If the keys' own code panics, nothing has moved.
-    fn rehash(&mut self, buckets: &mut Box<[Self::Bucket]>, hasher: &S, striping: Striping);
+    fn rehash(&mut self, buckets: &mut Buckets<Self::Bucket>, hasher: &S, striping: Striping);
 }
 
 /// How many keys a stripe holds, readable without its lock.

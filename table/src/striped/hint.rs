@@ -1,44 +1,37 @@
 //! What a thread may know of a stripe's buckets before it has the lock.
 
-use std::sync::atomic::{AtomicPtr, Ordering};
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
 use super::Place;
 
-const LOG_K_BITS: usize = 0b11_1111;
-
-/// The address of a stripe's buckets, with log₂ of their number in its low bits, or null if it has
-/// none. Hints lie together, away from the locks, so they stay in every core's cache.
+/// Where a stripe's buckets are, and how many. Hints lie together, away from the locks, so they stay
+/// in every core's cache.
 ///
-/// A hint may be out of date. It is never followed, only prefetched, and what it says is checked
-/// again under the lock, so it is Relaxed and the model checkers need not see it.
+/// A hint may be out of date, or half of each of two. It is never followed, only prefetched, and what
+/// it says is checked again under the lock, so it is Relaxed and the model checkers need not see it.
 #[derive(Default)]
-pub(super) struct Hint(AtomicPtr<u8>);
+pub(super) struct Hint {
+    start: AtomicPtr<u8>,
+    k: AtomicUsize,
+}
 
 impl Hint {
     pub(super) fn set<B>(&self, buckets: &[B]) {
-        let hint = match buckets.len().checked_ilog2() {
-            Some(log_k) => {
-                let start = buckets.as_ptr().cast::<u8>().cast_mut();
-                start.map_addr(|address| (address & !LOG_K_BITS) | log_k as usize)
-            }
-            None => std::ptr::null_mut(),
-        };
-        self.0.store(hint, Ordering::Relaxed);
+        let start = buckets.as_ptr().cast::<u8>().cast_mut();
+        self.start.store(start, Ordering::Relaxed);
+        self.k.store(buckets.len(), Ordering::Relaxed);
     }
 
     /// How many buckets the stripe has.
     #[inline]
     pub(super) fn k(&self) -> usize {
-        let hint = self.0.load(Ordering::Relaxed);
-        usize::from(!hint.is_null()) << (hint.addr() & LOG_K_BITS)
+        self.k.load(Ordering::Relaxed)
     }
 
-    /// The low bits of the hint do no harm here: they stay within the bucket's cache line.
     #[inline]
     pub(super) fn prefetch<B>(&self, place: Place) {
-        let hint = self.0.load(Ordering::Relaxed);
-        let bucket = place.bucket(1 << (hint.addr() & LOG_K_BITS));
-        prefetch(hint.wrapping_add(bucket * size_of::<B>()));
+        let start = self.start.load(Ordering::Relaxed).cast::<B>();
+        prefetch(start.wrapping_add(place.bucket(self.k())).cast());
     }
 }
 

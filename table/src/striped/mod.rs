@@ -27,6 +27,7 @@ pub(crate) use hint::prefetch;
 pub(crate) use place::{Place, Striping};
 pub(crate) use resize::Prompt;
 
+use crate::buckets::Allocator;
 use crate::{DEFAULT_STRIPES, ResizeMode};
 use hint::Hint;
 use size::Size;
@@ -36,6 +37,7 @@ pub(crate) struct Options {
     pub stripes: usize,
     pub capacity: usize,
     pub resize: ResizeMode,
+    pub huge_pages: bool,
     /// Whether the thread that shrinks the table also migrates the idle stripes. If not, the owner
     /// must see to them.
     pub sweeps: bool,
@@ -47,6 +49,7 @@ impl Default for Options {
             stripes: DEFAULT_STRIPES,
             capacity: 0,
             resize: ResizeMode::default(),
+            huge_pages: true,
             sweeps: true,
         }
     }
@@ -75,6 +78,7 @@ pub(crate) struct Striped<C: Contents, S, L> {
     /// The fewest buckets that a stripe is ever asked to have.
     min_buckets: usize,
     options: Options,
+    allocator: Allocator,
     /// Changes only when a stripe allocates or frees. Relaxed: it is a figure, and guards nothing.
     memory_bytes: AtomicUsize,
 }
@@ -98,6 +102,7 @@ impl<C: Contents, S, L: StripeLock> Striped<C, S, L> {
             snapshot: OnDemand::default(),
             min_buckets,
             options,
+            allocator: Allocator::default(),
             memory_bytes: AtomicUsize::new(fixed_bytes),
         }
     }
@@ -154,7 +159,7 @@ impl<C: Contents, S, L: StripeLock> Striped<C, S, L> {
 impl<C: Rehash<S>, S, L: StripeLock> Striped<C, S, L> {
     /// Runs `change` under the stripe's write lock. Afterwards, holding no lock, it resizes the table
     /// if the change calls for it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn change<R>(
         &self,
         stripe: usize,

@@ -5,7 +5,7 @@ use std::num::{NonZeroU8, NonZeroU64};
 /// Divides hashes among n stripes.
 #[derive(Clone, Copy)]
 pub(crate) enum Striping {
-    PowerOfTwo { log_n: u32 },
+    PowerOfTwo { log_n: u32, mask: u32 },
     Any { n: NonZeroU64 },
 }
 
@@ -24,7 +24,10 @@ impl Striping {
     pub(super) fn new(n: usize) -> Self {
         let n = NonZeroU64::new(n as u64).expect("a table has at least one stripe");
         if n.is_power_of_two() {
-            Self::PowerOfTwo { log_n: n.ilog2() }
+            Self::PowerOfTwo {
+                log_n: n.ilog2(),
+                mask: (n.get() - 1) as u32,
+            }
         } else {
             Self::Any { n }
         }
@@ -33,8 +36,11 @@ impl Striping {
     #[inline]
     pub(crate) fn place(self, hash: u64) -> Place {
         let (stripe, quotient) = match self {
-            Self::PowerOfTwo { log_n } => (hash & ((1 << log_n) - 1), hash >> log_n),
-            Self::Any { n } => (hash % n, hash / n),
+            Self::PowerOfTwo { log_n, mask } => (hash & u64::from(mask), hash >> log_n),
+            Self::Any { n } => {
+                std::hint::cold_path();
+                (hash % n, hash / n)
+            }
         };
         let tag = NonZeroU8::new((hash >> 56) as u8).unwrap_or(NonZeroU8::MIN);
         Place {

@@ -4,6 +4,7 @@ use pinstripe_locks::StripeLock;
 
 use super::{Contents, Rehash, Size, Striped, Tally, WriteGuard};
 use crate::ResizeMode;
+use crate::buckets::Buckets;
 
 /// What one stripe's load suggests. Only the whole table's load decides.
 #[derive(Clone, Copy, Eq, Ord, PartialEq, PartialOrd)]
@@ -77,6 +78,14 @@ impl<C: Contents, S, L: StripeLock> Striped<C, S, L> {
         now ^ now.wrapping_sub(step) >= period
     }
 
+    fn allocate(&self, k: usize) -> Buckets<C::Bucket> {
+        if self.options.huge_pages {
+            self.allocator.allocate(k, self.stripes())
+        } else {
+            Buckets::on_heap(k)
+        }
+    }
+
     fn loads(&self) -> impl Iterator<Item = usize> {
         self.stripes.iter().map(|stripe| stripe.tally.keys())
     }
@@ -130,7 +139,7 @@ impl<C: Rehash<S>, S, L: StripeLock> Striped<C, S, L> {
             .add(self, &self.size, seen.resized(k).bits() - seen.bits());
         if self.options.resize == ResizeMode::StopTheWorld {
             for guard in guards.iter_mut().filter(|guard| guard.tally().keys() > 0) {
-                guard.rehash(&mut allocate(k));
+                guard.rehash(&mut self.allocate(k));
             }
         }
         true
@@ -149,7 +158,7 @@ impl<C: Rehash<S>, S, L: StripeLock> Striped<C, S, L> {
     #[cold]
     fn migrate(&self, stripe: usize) {
         // Declared before the guard, so that allocating and freeing both happen outside the lock.
-        let mut buckets = allocate(self.size().k());
+        let mut buckets = self.allocate(self.size().k());
         let mut guard = self.write(stripe);
         if buckets.len() == self.size().k() && buckets.len() != guard.buckets().len() {
             guard.rehash(&mut buckets);
@@ -177,19 +186,14 @@ impl<C: Rehash<S>, S, L: StripeLock> WriteGuard<'_, C, S, L> {
     #[inline]
     pub(crate) fn ensure_buckets(&mut self) {
         if self.buckets().is_empty() {
-            self.rehash(&mut allocate(self.table.size().k()));
+            self.rehash(&mut self.table.allocate(self.table.size().k()));
         }
     }
 
     #[cold]
-    fn rehash(&mut self, buckets: &mut Box<[C::Bucket]>) {
+    fn rehash(&mut self, buckets: &mut Buckets<C::Bucket>) {
         let table = self.table;
         C::rehash(self, buckets, &table.hasher, table.striping);
         table.hints[self.index].set(self.buckets());
     }
-}
-
-#[cold]
-fn allocate<B: Default>(k: usize) -> Box<[B]> {
-    std::iter::repeat_with(B::default).take(k).collect()
 }

@@ -109,3 +109,19 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_set_grows_into_huge_pages_and_shrinks_out_of_them() {
+    for huge_pages in [true, false] {
+        let set = pinstripe_table::Builder::new()
+            .stripes(3)
+            .huge_pages(huge_pages)
+            .build();
+        let value = |number: u32| Box::new(number);
+        assert!((0..250_000).all(|number| set.insert(value(number))));
+        assert!(set.stats().memory_bytes > 4 << 20);
+        assert!((0..250_000).all(|number| number < 10 || set.remove(&number)));
+        assert!(set.stats().memory_bytes < 1 << 16);
+        assert!((0..20).all(|number| set.contains(&number) == (number < 10)));
+    }
+}
