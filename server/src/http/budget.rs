@@ -2,11 +2,13 @@
 //!
 //! A request pays for the bytes that have arrived, not for those it announces, so saying "16 MiB" and
 //! stalling costs others nothing. Paying as one goes could deadlock, with every request half read, so
-//! one request at a time may overdraw. While any request waits, slow clients lose what they hold.
+//! one request at a time may overdraw. The newest goes first: in order of arrival, a crowd of
+//! senders that stall in their turn would keep everybody behind them waiting. While any request
+//! waits, slow clients lose what they hold.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::pin::{Pin, pin};
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::task::{Context, Poll};
@@ -30,8 +32,9 @@ const READER_GRACE: Duration = Duration::from_secs(2);
 pub(super) struct Budget {
     bytes: Arc<Semaphore>,
     overdraft: Arc<Semaphore>,
-    /// Only a hint, so `Relaxed`.
-    waiting: AtomicUsize,
+    /// Only needs to give each a number of its own, so `Relaxed`.
+    next_ticket: AtomicU64,
+    waiting: Mutex<BTreeSet<u64>>,
     /// Oldest first.
     answers: Mutex<VecDeque<(Instant, Weak<Unsent>)>>,
 }
@@ -44,13 +47,14 @@ impl Budget {
         Arc::new(Self {
             bytes: Arc::new(Semaphore::new(bytes)),
             overdraft: Arc::new(Semaphore::new(1)),
-            waiting: AtomicUsize::new(0),
+            next_ticket: AtomicU64::new(0),
+            waiting: Mutex::default(),
             answers: Mutex::default(),
         })
     }
 
     pub fn is_short(&self) -> bool {
-        self.waiting.load(Relaxed) > 0
+        !self.waiting.lock().is_empty()
     }
 
     /// Makes `lease` cover `bytes` in all, waiting for a while if need be.
@@ -58,10 +62,10 @@ impl Budget {
         if self.try_cover(lease, bytes) {
             return Ok(());
         }
-        let _waiting = Waiting::new(&self.waiting);
+        let new_ticket = || self.next_ticket.fetch_add(1, Relaxed);
+        let waiting = Waiting::new(&self.waiting, *lease.ticket.get_or_insert_with(new_ticket));
         let deadline = Instant::now() + LONGEST_WAIT;
         let mut share = pin!(self.bytes.clone().acquire_many_owned(lease.lacks(bytes)));
-        let mut overdraft = pin!(self.overdraft.clone().acquire_owned());
         while Instant::now() < deadline {
             tokio::select! {
                 biased;
@@ -69,9 +73,12 @@ impl Budget {
                     lease.add(share);
                     return Ok(());
                 }
-                Ok(turn) = &mut overdraft => {
-                    lease.overdraft = Some(turn);
-                    return Ok(());
+                // The semaphore serves in order, so the others pass their turn on.
+                Ok(turn) = self.overdraft.clone().acquire_owned() => {
+                    if waiting.is_newest() {
+                        lease.overdraft = Some(turn);
+                        return Ok(());
+                    }
                 }
                 () = tokio::time::sleep(CHECK_EVERY) => self.drop_unread_answers(),
             }
@@ -132,6 +139,8 @@ pub(super) fn exhausted() -> Problem {
 pub(super) struct Lease {
     share: Option<OwnedSemaphorePermit>,
     overdraft: Option<OwnedSemaphorePermit>,
+    /// Drawn when it first had to wait.
+    ticket: Option<u64>,
 }
 
 impl Lease {
@@ -155,18 +164,26 @@ impl Lease {
     }
 }
 
-struct Waiting<'a>(&'a AtomicUsize);
+/// A place among those who wait, until it is dropped.
+struct Waiting<'a> {
+    all: &'a Mutex<BTreeSet<u64>>,
+    ticket: u64,
+}
 
 impl<'a> Waiting<'a> {
-    fn new(count: &'a AtomicUsize) -> Self {
-        count.fetch_add(1, Relaxed);
-        Self(count)
+    fn new(all: &'a Mutex<BTreeSet<u64>>, ticket: u64) -> Self {
+        all.lock().insert(ticket);
+        Self { all, ticket }
+    }
+
+    fn is_newest(&self) -> bool {
+        self.all.lock().last() == Some(&self.ticket)
     }
 }
 
 impl Drop for Waiting<'_> {
     fn drop(&mut self) {
-        self.0.fetch_sub(1, Relaxed);
+        self.all.lock().remove(&self.ticket);
     }
 }
 
@@ -203,5 +220,27 @@ impl hyper::body::Body for LargeAnswer {
 
     fn size_hint(&self) -> SizeHint {
         SizeHint::with_exact(self.remaining as u64)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn the_newest_request_overdraws_first() {
+        let (budget, bytes) = (Budget::new(0), FREE_BYTES + 1);
+        let [mut holder, mut old, mut new] = [(); 3].map(|()| Lease::default());
+        assert!(budget.try_cover(&mut holder, bytes));
+        let mut old = pin!(budget.cover(&mut old, bytes));
+        let mut new = pin!(budget.cover(&mut new, bytes));
+        assert!((&mut old).now_or_never().is_none() && (&mut new).now_or_never().is_none());
+        assert!(budget.is_short());
+
+        drop(holder);
+        assert!(old.now_or_never().is_none());
+        assert!(matches!(new.now_or_never(), Some(Ok(()))));
     }
 }

@@ -82,8 +82,8 @@ pub(super) async fn refuse(
     limit: usize,
 ) -> io::Result<()> {
     let detail = format!(
-        "all {limit} connections that the server allows are in use; retry, and share connections \
-         between requests"
+        "All {limit} connections that the server allows are in use. Retry, and share connections \
+         between requests."
     );
     let refusal = Problem::new(Code::Unavailable, detail).to_raw_response();
     let mut socket = TcpStream::from_std(socket)?;
@@ -112,7 +112,7 @@ async fn handshake<'a>(
     }
     let problem = Problem::new(
         Code::InvalidParameter,
-        "this port serves HTTPS; start the URL with https://",
+        "This port serves HTTPS. Start the URL with https://.",
     );
     socket.write_all(&problem.to_raw_response()).await?;
     linger(socket).await;

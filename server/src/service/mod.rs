@@ -188,8 +188,6 @@ impl Service {
             return cluster::loading();
         }
         let percent = self.progress.percent();
-        Error::Unavailable(format!(
-            "the server is loading its data ({percent}% done); retry shortly"
-        ))
+        Error::Unavailable(format!("the server is loading its data ({percent}% done)"))
     }
 }
