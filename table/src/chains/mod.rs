@@ -45,6 +45,15 @@ impl<T, const N: usize> Default for Chains<T, N> {
 }
 
 impl<T, const N: usize> Chains<T, N> {
+    /// The heads must be empty.
+    #[cfg(feature = "server-internals")]
+    pub(crate) fn with_heads(heads: Buckets<Link<T, N>>) -> Self {
+        Self {
+            heads,
+            ..Self::default()
+        }
+    }
+
     #[inline]
     pub(crate) fn heads(&self) -> &[Link<T, N>] {
         &self.heads

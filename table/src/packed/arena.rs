@@ -35,6 +35,24 @@ pub(super) struct Record<'a> {
     size: usize,
 }
 
+impl Record<'_> {
+    /// For short keys this beats `==`, a call that may also read into a line that was not fetched.
+    #[inline]
+    pub(super) fn has_key(&self, key: &[u8]) -> bool {
+        match key.len() {
+            length if length != self.key.len() => false,
+            8..16 => have_same_ends::<8>(self.key, key),
+            16..=32 => have_same_ends::<16>(self.key, key),
+            _ => self.key == key,
+        }
+    }
+}
+
+#[inline]
+fn have_same_ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
+    a.first_chunk::<N>() == b.first_chunk() && a.last_chunk::<N>() == b.last_chunk()
+}
+
 impl Arena {
     /// An empty arena with just the room for the records that this one has not removed.
     pub(super) fn successor(&self) -> Self {
@@ -60,13 +78,22 @@ impl Arena {
         self.bytes.len() > NEARLY_FULL
     }
 
+    /// Where the next record will start.
+    #[inline]
+    pub(super) fn end(&self) -> Offset {
+        let end = self.bytes.len().try_into();
+        end.expect("the owner stops inserting when a set is full")
+    }
+
+    /// Where the record after this one starts, or will.
+    #[inline]
+    pub(super) fn after(&self, offset: Offset, record: &Record<'_>) -> Offset {
+        offset + record.size as Offset
+    }
+
     #[inline]
     pub(super) fn push(&mut self, key: &[u8], deadline: Option<Millis>) -> Offset {
-        let offset = self
-            .bytes
-            .len()
-            .try_into()
-            .expect("the owner stops inserting when a set is full");
+        let offset = self.end();
         let short_length = u8::try_from(key.len())
             .ok()
             .filter(|&length| length <= SHORT_LENGTH)
@@ -86,6 +113,8 @@ impl Arena {
             self.bytes.extend(deadline.to_le_bytes());
         }
         self.bytes.extend_from_slice(key);
+        // With hundreds of arenas growing at once, the processor does not see that they are streams.
+        prefetch(self.bytes.as_ptr_range().end.wrapping_add(128));
         offset
     }
 
@@ -123,8 +152,7 @@ impl Arena {
     /// Notes that all records are committed by `position`, while the log is at `reached`.
     #[inline]
     pub(super) fn note_commit(&mut self, position: u64, reached: u64) {
-        let end = self.bytes.len().try_into().unwrap_or(Offset::MAX);
-        self.settled.note(end, position, reached);
+        self.settled.note(self.end(), position, reached);
     }
 
     /// Whether the log is known to have the record's insert.
@@ -144,4 +172,24 @@ fn field<const N: usize>(record: &[u8], read: &mut usize) -> [u8; N] {
     bytes.copy_from_slice(&record[*read..*read + N]);
     *read += N;
     bytes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_differ_by_any_byte_and_by_their_length() {
+        for length in 1..40 {
+            let (mut arena, key) = (Arena::default(), vec![7; length]);
+            let offset = arena.push(&key, None);
+            let record = arena.get(offset);
+            assert!(record.has_key(&key) && !record.has_key(&key[1..]));
+            for index in 0..length {
+                let mut other = key.clone();
+                other[index] = 8;
+                assert!(!record.has_key(&other), "{index} of {length}");
+            }
+        }
+    }
 }

@@ -3,16 +3,15 @@
 use pinstripe_locks::StripeLock;
 
 use super::keys::{Held, Keys};
-use super::shard::{Edit, Key, Shard};
+use super::migration::Allowance;
+use super::shard::{Edit, Key};
 use super::{Journal, KEYS_PER_HOLD, Millis, Table};
-use crate::striped::Tally;
 
 /// How many keys ahead of the probe their buckets are fetched.
-const LOOK_AHEAD: usize = 12;
+const LOOK_AHEAD: usize = 16;
 
-/// After the table has grown, a batch rehashes about this many keys for each of its own. Its keys
-/// reach every stripe, and it would otherwise be the one request that rehashes the whole set.
-const REHASHED_PER_KEY: usize = 4;
+/// How many look-ups have their records fetched before the first is compared.
+const WINDOW: usize = 128;
 
 /// Each gives a result for each key, in order. Each key is linearizable; the batch is not atomic.
 pub trait Batches {
@@ -41,8 +40,13 @@ pub trait Batches {
     fn contains_many(&self, keys: &[&[u8]], now: Millis, journal: &mut dyn Journal) -> Vec<bool>;
 }
 
-/// A key and its index in the batch.
-type Item<'a> = (usize, Key<'a>);
+/// A key of the batch, by its index there. Small, so that sorting moves little.
+#[derive(Clone, Copy, Default)]
+struct Item {
+    hash: u64,
+    stripe: u32,
+    index: u32,
+}
 
 impl<L: StripeLock> Batches for Table<L> {
     fn insert_many(
@@ -52,7 +56,7 @@ impl<L: StripeLock> Batches for Table<L> {
         now: Millis,
         journal: &mut dyn Journal,
     ) -> Vec<bool> {
-        self.edit_each(keys, Edit::new(now, journal), |shard, (_, key), edit| {
+        self.edit_each(keys, Edit::new(now, journal), |shard, _, key, edit| {
             self.insert_into(shard, key, deadline, edit)
         })
     }
@@ -64,37 +68,52 @@ impl<L: StripeLock> Batches for Table<L> {
         now: Millis,
         journal: &mut dyn Journal,
     ) -> Vec<bool> {
-        self.edit_each(
-            keys,
-            Edit::new(now, journal),
-            |shard, (index, key), edit| {
-                self.insert_into(shard, key, deadlines.get(index).copied().flatten(), edit)
-            },
-        )
+        self.edit_each(keys, Edit::new(now, journal), |shard, index, key, edit| {
+            self.insert_into(shard, key, deadlines.get(index).copied().flatten(), edit)
+        })
     }
 
     fn remove_many(&self, keys: &[&[u8]], now: Millis, journal: &mut dyn Journal) -> Vec<bool> {
-        self.edit_each(keys, Edit::new(now, journal), |shard, (_, key), edit| {
+        self.edit_each(keys, Edit::new(now, journal), |shard, _, key, edit| {
             shard.remove(key, edit)
         })
     }
 
+    /// A record's address is known only under its stripe's lock, and a stripe has too few of the
+    /// keys to hide the wait for it. So one pass rules keys out by their tags and fetches the
+    /// records of the rest, and a second looks those up.
     fn contains_many(&self, keys: &[&[u8]], now: Millis, journal: &mut dyn Journal) -> Vec<bool> {
+        let items = self.sort(keys);
+        let mut fetch_bucket = self.look_ahead(&items);
         let mut results = vec![false; keys.len()];
-        let mut expired = Vec::new();
+        let (mut candidates, mut expired) = (Vec::with_capacity(WINDOW), Vec::new());
         let mut position = 0;
-        self.for_each_group(keys, |stripe, group| {
-            let shard = self.striped.read(stripe);
-            prefetch_records(&shard, group);
-            for &(index, key) in group {
-                let (entry, depends_on) = shard.peek(key);
-                position = position.max(depends_on);
-                match entry {
-                    Some(entry) if entry.is_expired(now) => expired.push(index),
-                    entry => results[index] = entry.is_some(),
+        for window in items.chunks(WINDOW) {
+            candidates.clear();
+            for (stripe, group) in groups(window) {
+                let shard = self.striped.read(stripe);
+                for &item in group {
+                    fetch_bucket();
+                    if shard.prefetch(self.key_of(item, keys)) {
+                        candidates.push(item);
+                    } else {
+                        position = position.max(shard.removal_position);
+                    }
                 }
             }
-        });
+            for (stripe, group) in groups(&candidates) {
+                let shard = self.striped.read(stripe);
+                for &item in group {
+                    let index = item.index as usize;
+                    let (entry, depends_on) = shard.peek(self.key_of(item, keys));
+                    position = position.max(depends_on);
+                    match entry {
+                        Some(entry) if entry.is_expired(now) => expired.push(index),
+                        entry => results[index] = entry.is_some(),
+                    }
+                }
+            }
+        }
         journal.observe(position);
         for index in expired {
             results[index] = self.get(keys[index], now, journal).is_some();
@@ -109,79 +128,98 @@ impl<L: StripeLock> Table<L> {
         &self,
         keys: &[&[u8]],
         mut edit: Edit<'_>,
-        change: impl Fn(&mut Held<'_, L>, Item<'_>, &mut Edit<'_>) -> bool,
+        change: impl Fn(&mut Held<'_, L>, usize, Key<'_>, &mut Edit<'_>) -> bool,
     ) -> Vec<bool> {
+        let items = self.sort(keys);
+        let mut fetch_bucket = self.look_ahead(&items);
         let mut results = vec![false; keys.len()];
-        let mut may_rehash = keys.len() * REHASHED_PER_KEY;
-        self.for_each_group(keys, |stripe, group| {
-            let lag = self.striped.lag(stripe);
-            if lag > 1 || (lag == 1 && may_rehash > 0) {
-                may_rehash = may_rehash.saturating_sub(self.striped.tally(stripe).keys());
-                self.striped.catch_up(stripe, false);
-            }
+        let mut allowance = Allowance::for_keys(keys.len());
+        for (stripe, group) in groups(&items) {
+            self.keep_up(stripe, &mut allowance);
             self.edit(stripe, &mut edit, |shard, edit| {
-                prefetch_records(shard, group);
                 for &item in group {
-                    results[item.0] = change(shard, item, edit);
+                    fetch_bucket();
+                    shard.prefetch(self.key_of(item, keys));
+                }
+                for &item in group {
+                    let index = item.index as usize;
+                    results[index] = change(shard, index, self.key_of(item, keys), edit);
                     self.count(shard, edit);
                 }
             });
-        });
+        }
         results
     }
 
-    /// Visits the keys in groups that share a stripe, with their buckets on the way to the cache.
-    /// Within a stripe they keep their order, so a repeated key is answered as if sent twice.
+    /// Within a stripe the keys keep their order, so a repeated key is answered as if sent twice.
     #[inline]
-    fn for_each_group(&self, keys: &[&[u8]], mut visit: impl FnMut(usize, &[Item<'_>])) {
-        let items = keys
-            .iter()
-            .map(|bytes| self.key(bytes))
-            .enumerate()
-            .collect();
-        let items = sort_by_stripe(items, self.striped.stripes());
-        let mut ahead = items.iter();
-        let mut prefetch = |count| {
-            ahead
-                .by_ref()
-                .take(count)
-                .for_each(|(_, key)| self.striped.prefetch(key.place))
-        };
-        prefetch(LOOK_AHEAD);
-        for run in items.chunk_by(|(_, a), (_, b)| a.place.stripe == b.place.stripe) {
-            for group in run.chunks(KEYS_PER_HOLD) {
-                prefetch(group.len());
-                visit(group[0].1.place.stripe, group);
+    fn sort(&self, keys: &[&[u8]]) -> Vec<Item> {
+        let count = u32::try_from(keys.len()).expect("the owner limits a batch");
+        let item = |(index, bytes): (u32, &&[u8])| {
+            let hash = self.striped.hasher().hash(bytes);
+            let stripe = self.striped.place(hash).stripe as u32;
+            Item {
+                hash,
+                stripe,
+                index,
             }
+        };
+        let items = (0..count).zip(keys).map(item).collect();
+        sort_by_stripe(items, self.striped.stripes())
+    }
+
+    #[inline]
+    fn key_of<'a>(&self, item: Item, keys: &[&'a [u8]]) -> Key<'a> {
+        Key {
+            bytes: keys[item.index as usize],
+            place: self.striped.place(item.hash),
         }
+    }
+
+    /// Starts to fetch the first buckets. Each call of what it returns starts on one more.
+    #[inline]
+    fn look_ahead(&self, items: &[Item]) -> impl FnMut() {
+        let mut ahead = items.iter();
+        let mut fetch_next = move || {
+            if let Some(item) = ahead.next() {
+                self.striped.prefetch(self.striped.place(item.hash));
+            }
+        };
+        (0..LOOK_AHEAD).for_each(|_| fetch_next());
+        fetch_next
     }
 }
 
+/// Cuts sorted items into what one hold of a lock deals with, and gives each group's stripe.
+#[inline]
+fn groups(items: &[Item]) -> impl Iterator<Item = (usize, &[Item])> {
+    let mut rest = items;
+    std::iter::from_fn(move || {
+        let stripe = rest.first()?.stripe;
+        let same = rest.iter().take_while(|item| item.stripe == stripe);
+        let length = same.take(KEYS_PER_HOLD).count();
+        Some((stripe as usize, rest.split_off(..length)?))
+    })
+}
+
 /// A stable sort: by counting, unless the stripes far outnumber the keys.
-fn sort_by_stripe(mut items: Vec<Item<'_>>, stripes: usize) -> Vec<Item<'_>> {
+fn sort_by_stripe(mut items: Vec<Item>, stripes: usize) -> Vec<Item> {
     if items.len() * 8 < stripes {
-        items.sort_by_key(|(_, key)| key.place.stripe);
+        items.sort_by_key(|item| item.stripe);
         return items;
     }
     let mut starts = vec![0; stripes + 1];
-    for (_, key) in &items {
-        starts[key.place.stripe + 1] += 1;
+    for item in &items {
+        starts[item.stripe as usize + 1] += 1;
     }
     for stripe in 1..stripes {
         starts[stripe] += starts[stripe - 1];
     }
-    let mut sorted = items.clone();
+    let mut sorted = vec![Item::default(); items.len()];
     for item in items {
-        let next = &mut starts[item.1.place.stripe];
+        let next = &mut starts[item.stripe as usize];
         sorted[*next] = item;
         *next += 1;
     }
     sorted
-}
-
-#[inline]
-fn prefetch_records(shard: &Shard, group: &[Item<'_>]) {
-    if group.len() > 1 {
-        group.iter().for_each(|&(_, key)| shard.prefetch(key));
-    }
 }

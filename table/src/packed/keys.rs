@@ -3,6 +3,7 @@
 use pinstripe_locks::StripeLock;
 use siphasher::sip::SipHasher13;
 
+use super::migration::Allowance;
 use super::shard::{Edit, Key, Shard};
 use super::{Entry, Journal, Millis, Table};
 use crate::striped::{Changes, WriteGuard};
@@ -36,7 +37,7 @@ impl<L: StripeLock> Keys for Table<L> {
         journal: &mut dyn Journal,
     ) -> bool {
         let key = self.locate(key);
-        self.striped.catch_up(key.place.stripe, true);
+        self.keep_up(key.place.stripe, &mut Allowance::for_keys(1));
         self.edit(
             key.place.stripe,
             &mut Edit::new(now, journal),
@@ -46,7 +47,7 @@ impl<L: StripeLock> Keys for Table<L> {
 
     fn remove(&self, key: &[u8], now: Millis, journal: &mut dyn Journal) -> bool {
         let key = self.locate(key);
-        self.striped.catch_up(key.place.stripe, false);
+        self.keep_up(key.place.stripe, &mut Allowance::for_keys(1));
         self.edit(
             key.place.stripe,
             &mut Edit::new(now, journal),

@@ -10,6 +10,7 @@ mod cursor;
 mod expiry;
 mod journal;
 mod keys;
+mod migration;
 mod scan;
 mod settled;
 mod shard;

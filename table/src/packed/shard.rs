@@ -1,17 +1,21 @@
 //! The contents of one stripe, and the changes that can be made to them under its lock.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::binary_heap::{BinaryHeap, PeekMut};
 
 use siphasher::sip::SipHasher13;
 
 use super::arena::{Arena, Offset, Record};
+use super::migration::Migration;
 use super::{Effect, Entry, Journal, Millis};
 use crate::buckets::Buckets;
 use crate::chains::{Chains, Link, Spot};
 use crate::striped::{Changes, Contents, Counts, Place, Rehash, Striping};
 
 const SLOTS: usize = 12;
+
+/// Finds a record by its key's hash.
+pub(super) type Index = Chains<Offset, SLOTS>;
 
 type Due = Reverse<(Millis, Offset)>;
 
@@ -22,18 +26,20 @@ pub(super) struct Key<'a> {
     pub place: Place,
 }
 
-/// In this order, so that the chains' heads lie in the lock's cache line.
+/// In this order, so that the chains' heads lie in the lock's cache line. What is rare is boxed,
+/// so that a stripe takes three lines and an empty set stays small.
 #[derive(Default)]
 #[repr(C)]
 pub(super) struct Shard {
-    chains: Chains<Offset, SLOTS>,
+    chains: Index,
     arena: Arena,
     /// The log position of the last change, beyond which no answer from this stripe depends.
     pub position: u64,
     /// That of the last removal, which is all that a key's absence depends on.
-    removal_position: u64,
+    pub removal_position: u64,
     /// The records that have a deadline, earliest first. Removed ones are skipped when they come up.
-    deadlines: BinaryHeap<Due>,
+    deadlines: Option<Box<BinaryHeap<Due>>>,
+    migration: Option<Box<Migration>>,
 }
 
 /// An operation's time, and where its changes are noted.
@@ -103,9 +109,11 @@ impl Contents for Shard {
 
     #[inline]
     fn memory_bytes(&self) -> usize {
+        let deadlines = self.deadlines.as_ref().map_or(0, |heap| heap.capacity());
         self.chains.allocated_bytes()
             + self.arena.allocated_bytes()
-            + self.deadlines.capacity() * size_of::<Due>()
+            + deadlines * size_of::<Due>()
+            + (self.migration.as_ref()).map_or(0, |migration| migration.chains.allocated_bytes())
     }
 
     fn emptied(&self) -> Self {
@@ -124,8 +132,8 @@ impl Rehash<SipHasher13> for Shard {
         hasher: &SipHasher13,
         striping: Striping,
     ) {
-        let place = |&offset: &Offset| striping.place(hasher.hash(self.arena.get(offset).key));
-        self.chains.move_into(buckets, place);
+        self.begin_migration(Index::with_heads(std::mem::take(buckets)));
+        self.migrate(usize::MAX, |key| striping.place(hasher.hash(key)));
     }
 }
 
@@ -136,7 +144,7 @@ impl Shard {
         let (spot, &offset) = self.chains.find(key.place, |&offset| {
             let record = self.arena.get(offset);
             entry = record.entry;
-            record.key == key.bytes
+            record.has_key(key.bytes)
         })?;
         Some((spot, offset, entry))
     }
@@ -151,12 +159,13 @@ impl Shard {
         }
     }
 
-    /// Starts to fetch the record that the key will most likely be compared with.
+    /// Starts to fetch the record that the key would first be compared with. False if there is none,
+    /// and so the key is absent.
     #[inline]
-    pub(super) fn prefetch(&self, key: Key<'_>) {
-        if let Some((_, &offset)) = self.chains.find(key.place, |_| true) {
-            self.arena.prefetch(offset, key.bytes.len());
-        }
+    pub(super) fn prefetch(&self, key: Key<'_>) -> bool {
+        let candidate = self.chains.find(key.place, |_| true);
+        let fetch = |(_, &offset)| self.arena.prefetch(offset, key.bytes.len());
+        candidate.map(fetch).is_some()
     }
 
     pub(super) fn records(&self, bucket: usize) -> impl Iterator<Item = Record<'_>> {
@@ -170,7 +179,7 @@ impl Shard {
     pub(super) fn find_live(&mut self, key: Key<'_>, edit: &mut Edit<'_>) -> Option<(Spot, Entry)> {
         let (spot, _, entry) = self.find(key)?;
         if entry.is_expired(edit.now) {
-            self.unlink(spot);
+            self.unlink(spot, key.place);
             edit.record(Effect::Expire { key: key.bytes });
             return None;
         }
@@ -192,7 +201,7 @@ impl Shard {
         let offset = self.arena.push(key.bytes, deadline);
         self.chains.add(key.place, offset);
         if let Some(deadline) = deadline {
-            self.deadlines.push(Reverse((deadline, offset)));
+            (self.deadlines.get_or_insert_default()).push(Reverse((deadline, offset)));
         }
         edit.record(Effect::Insert {
             key: key.bytes,
@@ -205,22 +214,49 @@ impl Shard {
         let Some((spot, _)) = self.find_live(key, edit) else {
             return false;
         };
-        self.unlink(spot);
+        self.unlink(spot, key.place);
         edit.record(Effect::Remove { key: key.bytes });
         true
     }
 
-    fn unlink(&mut self, spot: Spot) {
+    fn unlink(&mut self, spot: Spot, place: Place) {
         if let Some(offset) = self.chains.remove(spot) {
             self.arena.remove(offset);
+            if let Some(migration) = &mut self.migration {
+                migration.forget(place, offset);
+            }
         }
+    }
+
+    pub(super) fn is_migrating_to(&self, k: usize) -> bool {
+        (self.migration.as_ref()).is_some_and(|migration| migration.chains.heads().len() == k)
+    }
+
+    /// Returns the chains of the migration that this one replaces.
+    pub(super) fn begin_migration(&mut self, empty: Index) -> Option<Index> {
+        let replaced = self.migration.replace(Box::new(Migration::new(empty)));
+        replaced.map(|migration| migration.chains)
+    }
+
+    pub(super) fn abandon_migration(&mut self) {
+        self.migration = None;
+    }
+
+    /// Moves up to `limit` more keys. After the last, it returns the old chains.
+    pub(super) fn migrate(
+        &mut self,
+        limit: usize,
+        place: impl Fn(&[u8]) -> Place,
+    ) -> Option<Index> {
+        let advance = |migration: &mut Box<Migration>| migration.advance(&self.arena, limit, place);
+        let finished = self.migration.take_if(advance)?;
+        Some(std::mem::replace(&mut self.chains, finished.chains))
     }
 
     /// No key here is due before this.
     pub(super) fn earliest_deadline(&self) -> Option<Millis> {
-        self.deadlines
-            .peek()
-            .map(|&Reverse((deadline, _))| deadline)
+        let &Reverse((deadline, _)) = self.deadlines.as_ref()?.peek()?;
+        Some(deadline)
     }
 
     /// Deals with the earliest deadline, and says whether it was due.
@@ -229,18 +265,17 @@ impl Shard {
         place: impl Fn(&[u8]) -> Place,
         edit: &mut Edit<'_>,
     ) -> bool {
-        let Some(&Reverse((deadline, offset))) = self.deadlines.peek() else {
+        let earliest = self.deadlines.as_mut().and_then(|heap| heap.peek_mut());
+        let due = earliest.filter(|earliest| earliest.0.0 <= edit.now);
+        let Some(Reverse((_, offset))) = due.map(PeekMut::pop) else {
             return false;
         };
-        if deadline > edit.now {
-            return false;
-        }
-        self.deadlines.pop();
         if !self.arena.is_removed(offset) {
             let key = self.arena.get(offset).key;
-            if let Some((spot, _)) = self.chains.find(place(key), |&held| held == offset) {
+            let place = place(key);
+            if let Some((spot, _)) = self.chains.find(place, |&held| held == offset) {
                 edit.record(Effect::Expire { key });
-                self.unlink(spot);
+                self.unlink(spot, place);
             }
         }
         true
@@ -269,6 +304,9 @@ impl Shard {
             deadlines.extend(entry.deadline.map(|deadline| Reverse((deadline, *offset))));
         }
         deadlines.shrink_to_fit();
-        (self.arena, self.deadlines) = (arena, deadlines.into());
+        self.deadlines = (!deadlines.is_empty()).then(|| Box::new(deadlines.into()));
+        self.arena = arena;
+        // Its offsets are those of the old arena.
+        self.abandon_migration();
     }
 }

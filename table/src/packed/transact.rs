@@ -3,6 +3,7 @@
 use pinstripe_locks::StripeLock;
 
 use super::keys::Held;
+use super::migration::Allowance;
 use super::shard::{Edit, Key};
 use super::{Journal, Millis, Table};
 use crate::striped::{Changes, Prompt};
@@ -113,11 +114,12 @@ impl<'a, 'j, L: StripeLock> Locked<'a, 'j, L> {
         edit: Edit<'j>,
     ) -> Self {
         let mut stripes: Vec<usize> = keys.map(|key| key.place.stripe).collect();
+        let mut allowance = Allowance::for_keys(stripes.len());
         stripes.sort_unstable();
         stripes.dedup();
         stripes
             .iter()
-            .for_each(|&stripe| table.striped.catch_up(stripe, false));
+            .for_each(|&stripe| table.keep_up(stripe, &mut allowance));
         let shards = stripes
             .iter()
             .map(|&stripe| table.striped.write(stripe))

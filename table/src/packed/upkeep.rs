@@ -4,9 +4,10 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use pinstripe_locks::StripeLock;
 
-use super::Table;
+use super::migration::Allowance;
+use super::{KEYS_PER_HOLD, Table};
 use crate::Stats;
-use crate::striped::Prompt;
+use crate::striped::{Prompt, Tally};
 
 /// Size and memory.
 pub trait Upkeep {
@@ -75,11 +76,19 @@ impl<L: StripeLock> Upkeep for Table<L> {
         let bytes_before = self.memory_bytes();
         let mut is_full = false;
         for stripe in 0..self.striped.stripes() {
-            self.striped.sweep_stripe(stripe);
+            // First, so that a migration has no garbage to walk through.
             let mut shard = self.striped.write(stripe);
             shard.compact_if_wasting_one_in(8);
+            if !shard.is_migrating_to(self.striped.k()) {
+                shard.abandon_migration();
+            }
             is_full |= shard.is_nearly_full();
             drop(shard);
+            while self.striped.tally(stripe).keys() > 0 && self.striped.lag(stripe) > 0 {
+                self.keep_up(stripe, &mut Allowance::for_keys(KEYS_PER_HOLD));
+                rest();
+            }
+            self.striped.sweep_stripe(stripe);
             rest();
         }
         self.flags.full.store(is_full, Relaxed);

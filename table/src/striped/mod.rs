@@ -141,6 +141,12 @@ impl<C: Contents, S, L: StripeLock> Striped<C, S, L> {
         self.size().resizes()
     }
 
+    /// How many buckets each stripe should have. Exact under any stripe's lock.
+    #[cfg(feature = "server-internals")]
+    pub(crate) fn k(&self) -> usize {
+        self.size().k()
+    }
+
     /// How many doublings or halvings a stripe that has buckets is behind the table.
     #[cfg(feature = "server-internals")]
     #[inline]

@@ -78,7 +78,7 @@ impl<C: Contents, S, L: StripeLock> Striped<C, S, L> {
         now ^ now.wrapping_sub(step) >= period
     }
 
-    fn allocate(&self, k: usize) -> Buckets<C::Bucket> {
+    pub(crate) fn allocate(&self, k: usize) -> Buckets<C::Bucket> {
         if self.options.huge_pages {
             self.allocator.allocate(k, self.stripes())
         } else {
@@ -194,6 +194,11 @@ impl<C: Rehash<S>, S, L: StripeLock> WriteGuard<'_, C, S, L> {
     fn rehash(&mut self, buckets: &mut Buckets<C::Bucket>) {
         let table = self.table;
         C::rehash(self, buckets, &table.hasher, table.striping);
-        table.hints[self.index].set(self.buckets());
+        self.publish_buckets();
+    }
+
+    /// Tells those who do not hold the lock that the stripe has other buckets.
+    pub(crate) fn publish_buckets(&self) {
+        self.table.hints[self.index].set(self.buckets());
     }
 }

@@ -6,6 +6,7 @@ mod interface;
 mod linearizable;
 mod listing;
 mod memory;
+mod migration;
 mod packed_model;
 mod positions;
 mod races;
