@@ -109,30 +109,25 @@ struct Admitted {
 
 /// The guards come first, so that a stranger learns nothing, not even which paths exist.
 fn admit(session: &Session, found: Found, head: &Parts) -> Result<Admitted, Box<Response>> {
-    let need = match &found {
-        Found::Endpoint(endpoint) => endpoint.operation.need,
-        _ => Need::Read,
+    let (need, is_import) = match &found {
+        Found::Endpoint(found) => (found.operation.need, found.operation.path == import::PATH),
+        _ => (Need::Read, false),
     };
-    let guarded = session.app.guard.check(&head.headers, need);
-    let endpoint = match (guarded, found) {
-        (Err(problem), _) => return Err(problem.into_response().into()),
-        (_, Found::Nothing) => return Err(not_found(head.uri.path()).into_response().into()),
-        (_, Found::OtherMethods(allowed)) => return Err(wrong_method(&head.method, allowed).into()),
-        (_, Found::Endpoint(endpoint)) => endpoint,
+    let refuse = |problem: Problem| match is_import {
+        true => Box::new(problem.after_importing(0, 0).into_response()),
+        false => Box::new(problem.into_response()),
     };
-    let is_import = endpoint.operation.path == import::PATH;
-    let checked = || {
-        let set = set_name(head.uri.path())?;
-        let query = Query::parse(head.uri.query(), endpoint.operation.params)?;
-        Ok(Admitted {
-            endpoint,
-            set,
-            query,
-        })
+    let guard = &session.app.guard;
+    guard.check(&head.headers, need).map_err(refuse)?;
+    let endpoint = match found {
+        Found::Nothing => return Err(refuse(not_found(head.uri.path()))),
+        Found::OtherMethods(allowed) => return Err(wrong_method(&head.method, allowed).into()),
+        Found::Endpoint(endpoint) => endpoint,
     };
-    checked().map_err(|problem: Problem| match is_import {
-        true => problem.after_importing(0, 0).into_response().into(),
-        false => problem.into_response().into(),
+    Ok(Admitted {
+        set: set_name(head.uri.path()).map_err(refuse)?,
+        query: Query::parse(head.uri.query(), endpoint.operation.params).map_err(refuse)?,
+        endpoint,
     })
 }
 

@@ -18,6 +18,7 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
 use super::activity::Watched;
+use super::malformed::Explaining;
 use crate::cluster;
 use crate::http::{Code, Problem, Session};
 
@@ -123,7 +124,7 @@ async fn converse(
     stream: impl AsyncRead + AsyncWrite + Unpin,
     session: &Arc<Session>,
 ) -> hyper::Result<()> {
-    let activity = &*session.activity;
+    let (stream, activity) = (Explaining::new(stream), &*session.activity);
     let service = service_fn(|request| session.respond(request).map(Ok::<_, Infallible>));
     let connection = http1::Builder::new()
         // A client that has stopped sending may still be reading, so its request runs to the end.

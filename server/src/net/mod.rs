@@ -6,6 +6,7 @@
 mod accept;
 mod activity;
 mod connection;
+mod malformed;
 mod roster;
 pub(crate) mod tls;
 

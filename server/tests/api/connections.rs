@@ -157,3 +157,22 @@ fn the_server_goes_on_when_descriptors_run_out_all_the_same() {
     server.connect().put("/v1/keys/a").json(201);
     assert!(server.stop().contains("cannot accept"));
 }
+
+#[test]
+fn a_request_that_cannot_be_parsed_is_told_why() {
+    let (server, mut used) = fresh();
+    used.put("/v1/keys/a").json(201);
+    for mut client in [used, connect(&server)] {
+        let problem = client.put("/v1/keys/<a@b>");
+        assert_mentions(&problem.problem(400, "invalid_parameter"), "percent-encode");
+        assert!(client.is_closed());
+    }
+    let long = "x".repeat(70_000);
+    let too_long = [
+        connect(&server).get(&format!("/v1/keys/{long}")),
+        connect(&server).with("cookie", &long.repeat(3)).get("/"),
+    ];
+    for response in too_long {
+        response.problem(413, "too_large");
+    }
+}

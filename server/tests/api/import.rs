@@ -108,3 +108,20 @@ fn a_body_that_breaks_off_never_stores_half_a_key() {
         }
     }
 }
+
+#[test]
+fn an_import_that_is_refused_outright_counts_nothing() {
+    let server = serve(&["--token", "full", "--read-token", "read"]);
+    for (token, path, status, code) in [
+        ("wrong", "/v1/import", 401, "unauthorized"),
+        ("read", "/v1/import", 403, "forbidden"),
+        ("full", "/v1/import?tll=1", 400, "invalid_parameter"),
+    ] {
+        let response = connect(&server).with_token(token).post_list(path, "a\n");
+        let problem = response.problem(status, code);
+        assert!(
+            problem["read"] == 0 && problem["inserted"] == 0,
+            "{problem}"
+        );
+    }
+}

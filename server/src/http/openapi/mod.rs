@@ -149,27 +149,20 @@ fn responses(operation: &Operation, doc: &Doc) -> Value {
     } else {
         &[401, 503]
     };
-    let of_body: &[u16] = if doc.takes.is_empty() {
-        &[]
-    } else {
-        &[413, 415]
-    };
+    let of_body: &[u16] = if doc.takes.is_empty() { &[] } else { &[415] };
     // A name or a key that a client has tidied away leaves a path that does not exist.
     let of_path: &[u16] = if operation.path.contains('{') {
         &[404]
     } else {
         &[]
     };
-    let mut statuses = [&[400, 403], guarded, of_body, of_path, doc.fails].concat();
+    let mut statuses = [&[400, 403, 413], guarded, of_body, of_path, doc.fails].concat();
     statuses.sort_unstable();
     statuses.dedup();
     for status in statuses {
         let schema = json!({ "schema": reference("Problem") });
         add(status, error_codes(status), (PROBLEM_JSON, schema));
     }
-    // hyper sends these before it has a request to hand over.
-    responses["414"] = json!({ "description": "The URL is too long" });
-    responses["431"] = json!({ "description": "The URL and the headers are too long" });
     responses
 }
 
