@@ -45,19 +45,33 @@ def wrk(
     server: Server, path: str, space: int, seconds: int, misses: float = 0
 ) -> Sample:
     """Requests a second for random keys under `path`, of which a share `misses` get 404."""
-    script = Path(__file__).with_name("random_key.lua")
-    flags = ["-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "-s", script]
-    meter = Meter(server)
-    output = output_of(["wrk", *flags, server.url, "--", f"{path}key:", space])
-    busy = meter.busy()
+    return run_wrk(server, "random_key.lua", [f"{path}key:", space], seconds, misses)
+
+
+def wrk_batches(server: Server, path: str, space: int, seconds: int) -> Sample:
+    """Keys a second, posted to `path` 1,000 at a time."""
+    sample = run_wrk(server, "random_batch.lua", [path, space], seconds, misses=0)
+    return Sample(1000 * sample.value, sample.busy)
+
+
+def run_wrk(
+    server: Server, script: str, arguments: list[object], seconds: int, misses: float
+) -> Sample:
+    flags = ["-t1", f"-c{CONNECTIONS}", f"-d{seconds}s"]
+    flags += ["-s", str(Path(__file__).with_name(script))]
+    cpu_before = server.cpu_seconds()
+    output = output_of(["wrk", *flags, server.url, "--", *arguments])
+    cpu = server.cpu_seconds() - cpu_before
 
     def figure(pattern: str) -> float:
         return sum(map(float, re.findall(pattern, output)))
 
-    missed = figure(r"Non-2xx or 3xx responses: (\d+)") / figure(r"(\d+) requests in")
+    requests, rate = figure(r"(\d+) requests in"), figure(r"Requests/sec:\s+([\d.]+)")
+    missed = figure(r"Non-2xx or 3xx responses: (\d+)") / requests
     if "Socket errors" in output or abs(missed - misses) > 0.02:
         raise SystemExit(f"wrk did not get the answers expected:\n{output}")
-    return Sample(figure(r"Requests/sec:\s+([\d.]+)"), busy)
+    # By wrk's own clock, which leaves out the time that its script takes to start.
+    return Sample(rate, cpu * rate / requests)
 
 
 def redis_benchmark(

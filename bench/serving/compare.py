@@ -31,9 +31,14 @@ class Options:
         return range(0, self.space, 2)
 
 
-def begin(description: str | None, rows: Iterable[str] = ()) -> Options:
-    """Reads the command line, moves to the client's core and prints the table's head."""
-    names = list(rows)
+def begin(
+    description: str | None, rows: Iterable[str] = (), tables: Iterable[str] = ()
+) -> Options:
+    """Reads the command line, moves to the client's core and prints the table's head.
+
+    The `tables` are chosen as rows are, but come last and print their own heads.
+    """
+    names = [*rows, *tables]
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -49,13 +54,13 @@ def begin(description: str | None, rows: Iterable[str] = ()) -> Options:
         parser.error("--seconds, --rounds and --keys must be at least 1")
     if CLIENT_CORE == SERVER_CORE:
         parser.error("it needs two cores: one for the server and one for the client")
-    options.rows = options.rows or names
+    options.rows = [name for name in names if name in (options.rows or names)]
 
     os.sched_setaffinity(0, CLIENT_CORE)
     # Leave by an exception, so that the servers are stopped.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-    print_row(HEADINGS)
-    print_row(["---"] * len(HEADINGS))
+    if not names or set(options.rows) - set(tables):
+        print_head(HEADINGS)
     return options
 
 
@@ -105,7 +110,12 @@ def figure(samples: list[Sample], latency: bool) -> str:
     return f"{rate} ({median(sample.busy or 0 for sample in samples):.0%})"
 
 
+def print_head(headings: list[str]) -> None:
+    print_row(headings)
+    print_row(["---"] * len(headings))
+
+
 def print_row(cells: list[str]) -> None:
     widths = [28, 17, 20, 17, 5, 9, 6, 3]
-    padded = (cell.ljust(width) for cell, width in zip(cells, widths, strict=True))
+    padded = (cell.ljust(width) for cell, width in zip(cells, widths, strict=False))
     print(f"| {' | '.join(padded)} |", flush=True)

@@ -115,11 +115,14 @@ def answers(server: Server, probe: Callable[[Server], object]) -> bool:
 
 
 @contextmanager
-def pinstripe(*, durable: bool, keys: range = range(0)) -> Iterator[Server]:
+def pinstripe(
+    *, durable: bool, keys: range = range(0), cores: frozenset[int] = SERVER_CORE
+) -> Iterator[Server]:
     storage = "--sync=always" if durable else "--in-memory"
     with running(
         lambda _, port: [BINARIES / "pinstripe", f"--listen=127.0.0.1:{port}", storage],
         lambda server: server.ask("GET", "/readyz"),
+        cores=cores,
     ) as server:
         fill_pinstripe(server, keys)
         yield server

@@ -11,6 +11,10 @@ rows:
   memory        resident bytes a key, from --keys to ten times as many
   growth, compaction, import
                 p99.9 of 10,000 single reads a second meanwhile, beside a quiet server's
+
+tables of their own:
+  sizes         the server's cost, from a tenth of --keys to a hundred times as many (3 GB)
+  locks         90% reads, 5% inserts and 5% removes under each of the seven locks
 """
 
 import time
@@ -20,6 +24,7 @@ from functools import partial
 import clients
 import servers
 import tail
+import variations
 from clients import Sample
 from compare import Options, begin, print_row, report, take_turns
 from servers import SET, Server
@@ -92,8 +97,11 @@ def insert(measure: str, batch: int, target: float, options: Options) -> None:
 
 
 def memory(options: Options) -> None:
-    # Steps this close together cannot all fall just before a resize, where a key costs least.
-    sizes = [round(options.keys * 10 ** (step / 12)) for step in range(13)]
+    # A key costs most just after the buckets have doubled, which they do at a load of 11.5.
+    doubled = [round(11.6 * 2**power) for power in range(8, 32)]
+    least, most = options.keys, 10 * options.keys
+    steps = [round(least * 10 ** (step / 4)) for step in range(5)]
+    sizes = sorted({*steps, *(size for size in doubled if least < size < most)})
 
     def bytes_a_key(
         server: Server, fill: Callable[[Server, range], None]
@@ -154,12 +162,13 @@ ROWS: dict[str, Callable[[Options], None]] = {
     "compaction": partial(tail_during, "compaction", tail.compaction),
     "import": partial(tail_during, "an import", tail.import_),
 }
+TABLES = {"sizes": variations.sizes, "locks": variations.locks}
 
 
 def main() -> None:
-    options = begin(__doc__, ROWS)
+    options = begin(__doc__, ROWS, TABLES)
     for row in options.rows:
-        ROWS[row](options)
+        (ROWS | TABLES)[row](options)
 
 
 if __name__ == "__main__":
