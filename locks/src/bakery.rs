@@ -37,14 +37,17 @@ impl Algorithm for Bakery {
 
         // The first load pairs with the end of the other's doorway, and so shows its number. The
         // second pairs with a store that follows its last critical section.
-        let served = customers.others(me).try_for_each(|(id, other)| {
-            patience.until(|| !other.choosing.load(Acquire))?;
-            patience.until(|| {
+        let withdraw = |_: &Busy| Self::release(customers, me);
+        for (id, other) in customers.others(me) {
+            let has_chosen = move || !other.choosing.load(Acquire);
+            let is_behind = move || {
                 let theirs = other.number.load(Acquire);
                 theirs == 0 || (theirs, id) > (number, me)
-            })
-        });
-        served.inspect_err(|_| Self::release(customers, me))
+            };
+            patience.until(has_chosen).inspect_err(withdraw)?;
+            patience.until(is_behind).inspect_err(withdraw)?;
+        }
+        Ok(())
     }
 
     fn release(customers: &Row<Customer>, me: usize) {
@@ -53,5 +56,9 @@ impl Algorithm for Bakery {
 
     fn is_held_by(customers: &Row<Customer>, me: usize) -> bool {
         customers[me].number.load(Relaxed) != 0
+    }
+
+    fn is_in_use(customer: &Customer) -> bool {
+        customer.choosing.load(Relaxed) || customer.number.load(Relaxed) != 0
     }
 }

@@ -50,7 +50,11 @@ impl Algorithm for Filter {
     }
 
     fn is_held_by(cells: &Row<Cell>, me: usize) -> bool {
-        cells[me].level.load(Relaxed) != 0
+        Self::is_in_use(&cells[me])
+    }
+
+    fn is_in_use(cell: &Cell) -> bool {
+        cell.level.load(Relaxed) != 0
     }
 }
 

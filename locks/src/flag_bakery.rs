@@ -36,12 +36,14 @@ impl Algorithm for FlagBakery {
 
         // Either load may be what lets us by, so each pairs with a Release that follows the
         // other's last critical section.
-        let served = customers.others(me).try_for_each(|(id, other)| {
-            patience.until(|| {
+        let withdraw = |_: &Busy| Self::release(customers, me);
+        for (id, other) in customers.others(me) {
+            let is_behind = move || {
                 !other.wants.load(Acquire) || (other.number.load(Acquire), id) > (number, me)
-            })
-        });
-        served.inspect_err(|_| Self::release(customers, me))
+            };
+            patience.until(is_behind).inspect_err(withdraw)?;
+        }
+        Ok(())
     }
 
     fn release(customers: &Row<Customer>, me: usize) {
@@ -49,6 +51,10 @@ impl Algorithm for FlagBakery {
     }
 
     fn is_held_by(customers: &Row<Customer>, me: usize) -> bool {
-        customers[me].wants.load(Relaxed)
+        Self::is_in_use(&customers[me])
+    }
+
+    fn is_in_use(customer: &Customer) -> bool {
+        customer.wants.load(Relaxed)
     }
 }

@@ -34,8 +34,11 @@
 //! # Waiting
 //!
 //! A waiter spins briefly, then yields, then sleeps for up to a millisecond at a time. Nobody wakes
-//! it, which keeps unlocking cheap. That suits locks that are held for microseconds. For longer
-//! holds, or fair locks on cores that other programs keep busy, choose [`RawParkingLot`].
+//! it, which keeps unlocking cheap. A thread that had to yield for a fair lock also yields after
+//! releasing it, for up to a millisecond, so that the line behind it can clear.
+//!
+//! That suits locks that are held for microseconds. For longer holds, or on cores that other
+//! programs keep busy, choose [`RawParkingLot`].
 //!
 //! # Thread slots
 //!

@@ -54,6 +54,10 @@ impl Algorithm for Tournament {
         let (leaf, side) = match_at(me, 0);
         matches[leaf].is_wanted_by(side)
     }
+
+    fn is_in_use(lock: &Peterson) -> bool {
+        lock.is_wanted_by(Side::Left) || lock.is_wanted_by(Side::Right)
+    }
 }
 
 /// Leaves the first `played` matches, last first: a rival let through lower down would play our

@@ -81,6 +81,7 @@ unsafe impl RawRwLock for RawRw {
     unsafe fn unlock_shared(&self) {
         if !self.bias.try_leave() {
             self.state.fetch_sub(READER, Release);
+            wait::make_way(|| self.is_wanted());
         }
     }
 
@@ -116,6 +117,7 @@ unsafe impl RawRwLock for RawRw {
     #[inline]
     unsafe fn unlock_exclusive(&self) {
         self.pass_turn();
+        wait::make_way(|| self.is_wanted());
     }
 
     fn is_locked(&self) -> bool {
@@ -148,6 +150,12 @@ impl RawRw {
         let is_first = self.turn.load(SeqCst) == ticket;
         strengthen_for_loom();
         is_first && !self.state().has_readers_before(ticket)
+    }
+
+    /// Whether a writer is in line, or a reader has yet to notice that its wait is over.
+    fn is_wanted(&self) -> bool {
+        let state = self.state();
+        !self.has_no_writer(state) || state.waiting_for(0) | state.waiting_for(1) != 0
     }
 
     #[inline]

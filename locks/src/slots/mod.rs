@@ -6,7 +6,7 @@ mod row;
 
 use std::marker::PhantomData;
 
-use crate::wait::{Busy, Patience};
+use crate::wait::{self, Busy, Patience};
 use lease::SHARED_SLOT;
 use queue::Queue;
 pub(crate) use row::Row;
@@ -28,6 +28,9 @@ pub(crate) trait Algorithm {
 
     /// Asked only by `me`, between its own calls.
     fn is_held_by(cells: &Row<Self::Cell>, me: usize) -> bool;
+
+    /// Whether the cell shows a thread that holds the lock or waits for it. Only a hint.
+    fn is_in_use(cell: &Self::Cell) -> bool;
 }
 
 /// Runs `A` with the calling thread's slot as its number.
@@ -82,6 +85,7 @@ impl<A: Algorithm> Slotted<A> {
             self.surplus.leave();
         }
         lease::release();
+        wait::make_way(|| self.cells.iter().any(A::is_in_use));
     }
 }
 

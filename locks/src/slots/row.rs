@@ -39,8 +39,15 @@ impl<C: Default> Row<C> {
 
     #[inline]
     pub(crate) fn iter(&self) -> impl Iterator<Item = &C> {
-        let len = self.len();
-        self.blocks().flat_map(|block| &block.cells).take(len)
+        // By index: `flat_map` and `take` compile to a much slower loop.
+        let (mut link, mut cells) = (&self.first, &[][..]);
+        (0..self.len()).map(move |index| {
+            if index % BLOCK == 0 {
+                let block = link.get().expect("the row has grown to its length");
+                (link, cells) = (&block.next, &block.cells);
+            }
+            &cells[index % BLOCK]
+        })
     }
 
     /// Every cell but `me`, with its index.
