@@ -10,8 +10,10 @@ use crate::sync::{MODEL, thread};
 
 /// Rounds of spinning, each twice as long as the last: enough for a running holder to finish.
 const SPINS: u32 = 6;
-/// A fair lock stands still while the next in line sleeps, so yield for long before sleeping.
+/// A fair lock stands still while the next in line sleeps, so yield often before sleeping. Yield
+/// for longer than a sleep lasts, too, or two threads can keep putting each other to sleep.
 const YIELDS: u32 = 256;
+const YIELD_FOR: Duration = LONGEST_SLEEP.saturating_mul(2);
 const FIRST_SLEEP: Duration = Duration::from_micros(20);
 const LONGEST_SLEEP: Duration = Duration::from_millis(1);
 /// Each yield lets at least one thread through, so this clears a line of as many.
@@ -33,27 +35,40 @@ pub fn until(mut ready: impl FnMut() -> bool) {
 #[cold]
 #[inline(never)]
 fn keep_trying(mut ready: impl FnMut() -> bool) {
-    let mut round = 0;
+    let mut waiter = Waiter::default();
     loop {
-        pause(round);
+        waiter.pause();
         if ready() {
             return;
         }
-        round = round.saturating_add(1);
     }
 }
 
-fn pause(round: u32) {
-    if MODEL {
-        thread::yield_now();
-    } else if round < SPINS {
-        (0..1 << round).for_each(|_| std::hint::spin_loop());
-    } else if round < SPINS + YIELDS {
-        HAS_YIELDED.set(true);
-        thread::yield_now();
-    } else {
-        let sleeps = round - (SPINS + YIELDS) + 1;
-        std::thread::sleep(LONGEST_SLEEP.min(FIRST_SLEEP * sleeps));
+#[derive(Default)]
+struct Waiter {
+    spins: u32,
+    yields: u32,
+    first_yield: Option<Instant>,
+    sleep: Duration,
+}
+
+impl Waiter {
+    fn pause(&mut self) {
+        if MODEL {
+            thread::yield_now();
+        } else if self.spins < SPINS {
+            (0..1 << self.spins).for_each(|_| std::hint::spin_loop());
+            self.spins += 1;
+        } else if self.first_yield.get_or_insert_with(Instant::now).elapsed() < YIELD_FOR
+            || self.yields < YIELDS
+        {
+            HAS_YIELDED.set(true);
+            thread::yield_now();
+            self.yields += 1;
+        } else {
+            self.sleep = LONGEST_SLEEP.min(self.sleep + FIRST_SLEEP);
+            std::thread::sleep(self.sleep);
+        }
     }
 }
 
