@@ -191,6 +191,9 @@ impl Args {
             Some("--url, --sync and --stale-reads apply only to the http target")
         } else if self.target == Target::Locks && (self.batch > 1 || self.keys_file.is_some()) {
             Some("a bare lock has no keys: leave out --batch and --keys-file")
+        } else if self.target == Target::Locks && (self.stripes.is_some() || self.resize.is_some())
+        {
+            Some("a bare lock is in no set: leave out --stripes and --resize")
         } else if usize::from(self.connections) < self.url.len() {
             Some("--connections must be at least the number of URLs, so that each gets one")
         } else if self.ca_cert.is_some() && !self.url.iter().any(Endpoint::is_secure) {

@@ -8,6 +8,7 @@ mod origin;
 mod run;
 pub mod terminal;
 
+use pinstripe_table::ResizeMode;
 use serde::Serialize;
 
 use crate::args::{Args, Target};
@@ -37,6 +38,8 @@ struct Settings {
     distribution: String,
     batch: u32,
     rate: Option<f64>,
+    stripes: Option<u32>,
+    resize: Option<&'static str>,
     connections: Option<u16>,
     urls: Vec<String>,
     sync: Option<String>,
@@ -58,6 +61,8 @@ impl Report {
                 distribution: args.distribution.to_string(),
                 batch: args.batch,
                 rate: args.rate,
+                stripes: args.stripes,
+                resize: args.resize.map(ResizeMode::name),
                 connections: (args.target == Target::Http).then_some(args.connections),
                 urls: args.url.iter().map(ToString::to_string).collect(),
                 sync: args.sync.clone(),
@@ -123,6 +128,8 @@ impl Report {
                 settings.distribution
             ));
         }
+        parts.extend(settings.stripes.map(|count| format!("stripes: {count}")));
+        parts.extend(settings.resize.map(|mode| format!("{mode} resizing")));
         parts.extend((settings.batch > 1).then(|| format!("batches of {}", settings.batch)));
         parts.extend(settings.rate.map(|rate| format!("{rate} requests/s")));
         parts.push(format!(

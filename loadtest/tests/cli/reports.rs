@@ -9,8 +9,10 @@ use crate::program::{command, number, run, start};
 
 #[test]
 fn the_table_has_a_row_for_each_run_and_marks_the_best() {
-    let finished = run("table --lock rw,bakery --threads 1,2 --duration 50ms --keys 100");
+    let finished =
+        run("table --lock rw,bakery --threads 1,2 --duration 50ms --keys 100 --stripes 3");
     assert_eq!(finished.status, 0, "{finished:?}");
+    assert!(finished.stdout.contains("keys, stripes: 3, 0.05 s"));
     let is_row = |line: &&str| line.starts_with(" rw ") || line.starts_with(" bakery ");
     let rows: Vec<Vec<&str>> = finished
         .stdout

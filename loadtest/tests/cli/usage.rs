@@ -23,6 +23,7 @@ fn wrong_usage_gets_one_line_and_status_2() {
         ("--sync sometimes", "always, second, never"),
         ("table --sync always", "only to the http target"),
         ("locks --batch 10", "no keys"),
+        ("locks --stripes 3", "in no set"),
         ("--keys 5 --keys-file keys.txt", "cannot be used with"),
         ("tables", "http, table, locks"),
     ] {
