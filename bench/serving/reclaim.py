@@ -58,7 +58,9 @@ def disk(keys: int, seconds: int) -> None:
             servers.fill_pinstripe(server, range(keys))
             before = servers.metric(server, "pinstripe_log_written_bytes_total")
             until, peak = time.monotonic() + seconds, 0
-            clients = [pool.submit(churn, server, n, key_bytes, until) for n in range(4)]
+            clients = [
+                pool.submit(churn, server, n, key_bytes, until) for n in range(4)
+            ]
             while time.monotonic() < until:
                 peak = max(peak, directory_bytes(server))
                 time.sleep(0.005)

@@ -149,7 +149,9 @@ pub enum Error {
     #[error("the memory limit is reached: remove keys, or raise --max-memory")]
     MemoryLimit,
     /// The log has no room.
-    #[error("the data directory's disk is full: make room on it, or remove keys")]
+    #[error(
+        "the data directory's disk is full, or what is left is needed to compact the log: make room on it, or remove keys"
+    )]
     DiskFull,
     /// There are [`MAX_SETS`] sets.
     #[error("there are {MAX_SETS} sets, which is the limit: delete one first")]
