@@ -73,10 +73,18 @@ pub(super) async fn arrive(node: &Arc<Node>) -> Result<(), String> {
 
         let failures = || replies.iter().filter_map(|reply| reply.as_ref().err());
         let refusals: Vec<_> = failures().filter(|failure| failure.is_refusal()).collect();
+        // A node that is catching up goes by old lists of members, whose addresses others may have
+        // taken. Until one names a newcomer, it may ask nodes that have long been removed.
+        let counts = |it: &&&Failure| {
+            (members.contains_key(&node.id) || !node.founders.is_empty())
+                && (is_new || it.kind != Kind::Misdirected)
+        };
+        let weighty = || refusals.iter().filter(counts);
         // One node's word must not stop another that has data: it may be the stranger itself.
-        let decisive =
-            |it: &&&Failure| is_majority(refusals.len()) || (is_new && it.kind == Kind::Rejected);
-        if let Some(refusal) = refusals.iter().find(decisive) {
+        let decisive = |it: &&&Failure| {
+            is_majority(weighty().count()) || (is_new && it.kind == Kind::Rejected)
+        };
+        if let Some(refusal) = weighty().find(decisive) {
             return Err(format!("this node is refused: {refusal}"));
         }
         let obstacle = refusals.first().copied().or(failures().next());

@@ -52,6 +52,54 @@ impl Commands<'_> {
     pub fn expires(&self) -> bool {
         (self.writes.iter()).any(|(_, write)| write.first() == Some(&EXPIRE))
     }
+
+    /// The set that each write names.
+    pub fn sets(&self) -> impl Iterator<Item = &str> {
+        (self.writes.iter()).filter_map(|(_, write)| Wire::take(&mut write.get(1..)?))
+    }
+
+    /// The run of inserts from `position` on that differ in nothing but their keys.
+    pub fn inserts_from(&self, position: usize) -> Inserts<'_> {
+        let mut run = Inserts::default();
+        for &(limit, bytes) in &self.writes[position..] {
+            if limit.is_some() || run.take(bytes).is_none() {
+                run.keys.truncate(run.counts.iter().sum());
+                break;
+            }
+        }
+        run
+    }
+}
+
+/// Several inserts as one, which takes each stripe's lock once and fetches further ahead.
+#[derive(Default)]
+pub(super) struct Inserts<'a> {
+    pub set: &'a str,
+    pub ttl: Option<Millis>,
+    pub keys: Vec<&'a [u8]>,
+    /// How many of the keys each insert gave.
+    pub counts: Vec<usize>,
+}
+
+impl<'a> Inserts<'a> {
+    /// `None` if the write does not belong here. Some of its keys may then have been added.
+    fn take(&mut self, bytes: &'a [u8]) -> Option<()> {
+        let input = &mut bytes.strip_prefix(&[INSERT])?;
+        let (set, count): (&str, usize) = Wire::take(input)?;
+        let is_first = self.counts.is_empty();
+        // An insert of nothing creates no set, so it would change which seed the set gets.
+        if count == 0 || count > input.len() || !(is_first || set == self.set) {
+            return None;
+        }
+        self.keys.reserve(count);
+        for _ in 0..count {
+            self.keys.push(Wire::take(input)?);
+        }
+        let ttl = Wire::from_wire(input).filter(|&ttl| is_first || ttl == self.ttl)?;
+        (self.set, self.ttl) = (set, ttl);
+        self.counts.push(count);
+        Some(())
+    }
 }
 
 const INSERT: u8 = 1;
@@ -163,6 +211,34 @@ mod tests {
 
     use super::*;
     use crate::store::Settings;
+
+    #[test]
+    fn only_inserts_that_are_alike_form_a_run() {
+        let insert = |set, keys, ttl| encode(set, Write::Insert { keys, ttl });
+        let (first, second) = (insert("a", &[b"1", b"2"], None), insert("a", &[b"3"], None));
+        for (limit, last) in [
+            (None, insert("b", &[b"4"], None)),
+            (None, insert("a", &[b"4"], Some(1))),
+            (None, insert("a", &[], None)),
+            (None, encode("a", Write::Remove { keys: &[b"4"] })),
+            (Some(Limit::Memory), insert("a", &[b"4"], None)),
+        ] {
+            let all = Commands {
+                now: 0,
+                seed: (0, 0),
+                layout: Layout::default(),
+                writes: vec![
+                    (None, &first),
+                    (None, &second),
+                    (limit, &last),
+                    (None, &first),
+                ],
+            };
+            let run = all.inserts_from(0);
+            assert_eq!((run.set, run.counts), ("a", vec![2, 1]));
+            assert_eq!(run.keys, [b"1", b"2", b"3"]);
+        }
+    }
 
     #[test]
     fn a_write_decodes_whole_or_not_at_all() {

@@ -14,6 +14,7 @@
 mod arrival;
 mod commands;
 mod encodings;
+mod mailbox;
 mod members;
 mod net;
 mod node;

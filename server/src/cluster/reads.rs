@@ -7,9 +7,10 @@
 use std::sync::Arc;
 
 use openraft::ReadPolicy;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, timeout_at};
 
+use super::mailbox::Mailbox;
 use super::net::{Call, Failure, Hello, Kind, Tag};
 use super::node::{LEADER_PATIENCE, Node, REQUEST_PATIENCE, RETRY_AFTER, not_leading};
 use super::room::Room;
@@ -19,12 +20,12 @@ use crate::store::{self, Error};
 
 pub(super) struct Waiting {
     since: Instant,
-    fresh: oneshot::Sender<Result<(), Error>>,
+    fresh: Mailbox<Result<(), Error>>,
 }
 
 /// Waits until the replica shows every write that had been answered when this was called.
 pub(super) async fn catch_up(node: &Node) -> Result<(), Error> {
-    let (fresh, outcome) = oneshot::channel();
+    let (fresh, outcome) = Mailbox::new();
     let since = Instant::now();
     let _ = node.reads.send(Waiting { since, fresh });
     let stopped = |_| Error::Unavailable("this node is stopping".to_owned());
@@ -36,13 +37,11 @@ pub(super) async fn keep_confirming(node: Arc<Node>, mut queue: mpsc::UnboundedR
     while !group.is_empty() || queue.recv_many(&mut group, usize::MAX).await > 0 {
         group.extend(std::iter::from_fn(|| queue.try_recv().ok()));
         let Err(failure) = round(&node, group[0].since + REQUEST_PATIENCE).await else {
-            for waiting in group.drain(..) {
-                let _ = waiting.fresh.send(Ok(()));
-            }
+            Mailbox::put_all(group.drain(..).map(|waiting| (waiting.fresh, Ok(()))));
             continue;
         };
         for late in group.extract_if(.., |waiting| waiting.since.elapsed() > LEADER_PATIENCE) {
-            let _ = (late.fresh).send(Err(Error::Unavailable(failure.to_string())));
+            (late.fresh).put(Err(Error::Unavailable(failure.to_string())));
         }
         sleep(RETRY_AFTER).await;
     }

@@ -14,8 +14,10 @@ use super::{arrival, commands, members, writes};
 use crate::store::{self, DEFAULT_SET, Write};
 
 const PERIOD: Duration = Duration::from_millis(100);
-/// The log may grow to this, or to the size of the snapshot, before a new snapshot is written.
-const LOG_BYTES: u64 = 16 << 20;
+/// A snapshot is written once the last one and the log take twice what it would, and this much more.
+const SLACK_BYTES: u64 = 16 << 20;
+/// Or once the log outgrows both this and the last snapshot, since it is slower to load.
+const LONG_LOG_BYTES: u64 = 512 << 20;
 const SNAPSHOT_RETRY: Duration = Duration::from_secs(10);
 
 pub(super) fn start(node: &Arc<Node>) {
@@ -105,19 +107,24 @@ async fn keep_trimming(node: Arc<Node>) {
     let (mut needless, mut asked) = (None, None::<Instant>);
     loop {
         sleep(PERIOD).await;
-        let saved = replica.snapshot_bytes.load(Relaxed);
-        let (unsaved, limit) = (replica.unsaved_bytes.load(Relaxed), saved.max(LOG_BYTES));
-        let has_shrunk = saved > 2 * replica.store.live_bytes() + LOG_BYTES;
-        if unsaved < limit / 4 * 3 && !has_shrunk && needless.is_none() {
+        let (saved, live) = (
+            replica.snapshot_bytes.load(Relaxed),
+            replica.store.live_bytes(),
+        );
+        let unsaved = replica.unsaved_bytes.load(Relaxed);
+        let limit = (2 * live + SLACK_BYTES).saturating_sub(saved);
+        let limit = limit.min(saved.max(LONG_LOG_BYTES));
+        if unsaved < limit / 4 * 3 && asked.is_none() {
+            needless = None;
             continue;
         }
         let entries = *needless.get_or_insert_with(|| *replica.applied.borrow());
         if members::metrics(&node).snapshot.next_index() >= entries {
             let _ = (node.raft.trigger().purge_log(entries.saturating_sub(1))).await;
             (needless, asked) = (None, None);
-        } else if (unsaved >= limit || has_shrunk)
+        } else if unsaved >= limit
             && asked.is_none_or(|asked| asked.elapsed() > SNAPSHOT_RETRY)
-            && replica.folder.free_bytes().unwrap_or(u64::MAX) > replica.store.live_bytes()
+            && replica.folder.free_bytes().unwrap_or(u64::MAX) > live
         {
             let _ = node.raft.trigger().snapshot().await;
             asked = Some(Instant::now());

@@ -9,6 +9,7 @@ use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::{Instant, sleep};
 
 use super::commands::{self, Commands, Limit};
+use super::mailbox::Mailbox;
 use super::net::{Call, Failure, Hello, Kind, Tag};
 use super::node::{LEADER_PATIENCE, Node, REQUEST_PATIENCE, RETRY_AFTER, write_failure};
 use super::room::Room;
@@ -16,15 +17,16 @@ use super::types::{Answers, Batch};
 use super::wire::{Wire, wire_struct};
 use crate::store::{self, Answer, Command, Error, Write};
 
-/// Groups that a node has under way. Writes that come meanwhile gather for the next.
-const IN_FLIGHT: usize = 2;
-/// A group takes no further write once it is this large.
-const GROUP_BYTES: usize = 512 << 10;
+/// Full groups that a node has under way. One that is not full waits until it is alone, and grows
+/// meanwhile: an entry costs every node a sync, however little it holds.
+const IN_FLIGHT: u32 = 3;
+/// A group takes no further write once it is this large. Buffers from 256 KiB on cost page faults.
+const GROUP_BYTES: usize = 224 << 10;
 
 pub(super) struct Waiting {
     write: Bytes,
     since: Instant,
-    answer: oneshot::Sender<Result<Answer, Error>>,
+    answer: Mailbox<Result<Answer, Error>>,
 }
 
 /// A write that has been submitted. Dropping it only loses the answer.
@@ -41,7 +43,7 @@ impl Future for Submitted {
 }
 
 pub(super) fn submit(node: &Node, set: &str, write: Write<'_>) -> Submitted {
-    let (answer, answered) = oneshot::channel();
+    let (answer, answered) = Mailbox::new();
     let _ = node.writes.send(Waiting {
         write: commands::encode(set, write),
         since: Instant::now(),
@@ -51,17 +53,24 @@ pub(super) fn submit(node: &Node, set: &str, write: Write<'_>) -> Submitted {
 }
 
 pub(super) async fn keep_gathering(node: Arc<Node>, mut queue: mpsc::UnboundedReceiver<Waiting>) {
-    let slots = Arc::new(Semaphore::new(IN_FLIGHT));
+    let slots = Arc::new(Semaphore::new(IN_FLIGHT as usize));
     while let Ok(slot) = slots.clone().acquire_owned().await
         && let Some(first) = queue.recv().await
     {
         let mut bytes = first.write.len();
         let mut group = vec![first];
-        while bytes < GROUP_BYTES
-            && let Ok(next) = queue.try_recv()
-        {
-            bytes += next.write.len();
-            group.push(next);
+        let mut fill = || {
+            while bytes < GROUP_BYTES
+                && let Ok(next) = queue.try_recv()
+            {
+                bytes += next.write.len();
+                group.push(next);
+            }
+            bytes >= GROUP_BYTES
+        };
+        if !fill() {
+            drop(slots.acquire_many(IN_FLIGHT - 1).await);
+            fill();
         }
         let node = node.clone();
         tokio::spawn(async move {
@@ -77,7 +86,7 @@ async fn deliver(node: &Arc<Node>, mut group: Vec<Waiting>) {
     loop {
         let now = Instant::now();
         for late in group.extract_if(.., |waiting| now - waiting.since > LEADER_PATIENCE) {
-            let _ = (late.answer).send(Err(Error::Unavailable(obstacle.to_string())));
+            (late.answer).put(Err(Error::Unavailable(obstacle.to_string())));
         }
         let Some(oldest) = group.first() else { return };
         let deadline = oldest.since + REQUEST_PATIENCE;
@@ -93,10 +102,7 @@ async fn deliver(node: &Arc<Node>, mut group: Vec<Waiting>) {
                 continue;
             }
         };
-        for (waiting, answer) in group.into_iter().zip(answers) {
-            let _ = waiting.answer.send(answer);
-        }
-        return;
+        return Mailbox::put_all(group.into_iter().map(|waiting| waiting.answer).zip(answers));
     }
 }
 
@@ -137,7 +143,9 @@ pub(super) async fn commit(node: &Node, writes: &[Bytes]) -> Result<Answers, Fai
         let unknown = || Kind::Busy.because("the leader's release does not know this write");
         all.writes.push((limit.ok_or_else(unknown)?, bytes));
     }
-    let committed = node.raft.client_write(Batch(all.to_wire().into())).await;
+    let mut entry = Vec::with_capacity(96 + writes.iter().map(|it| it.len() + 8).sum::<usize>());
+    all.put(&mut entry);
+    let committed = node.raft.client_write(Batch(entry.into())).await;
     Ok(committed.map_err(write_failure)?.data)
 }
 

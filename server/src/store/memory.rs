@@ -77,6 +77,16 @@ pub(super) fn configure_allocator() {
     }
 }
 
+/// A replica allocates and frees about a megabyte for each large entry. Giving that back each time
+/// would cost it a page fault for every few dozen keys.
+pub(super) fn keep_working_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: as in `configure_allocator`.
+    unsafe {
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
+    }
+}
+
 /// Gives back the free pages between smaller blocks.
 pub(super) fn release_free_pages() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]

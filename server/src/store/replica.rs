@@ -19,6 +19,7 @@ impl Store {
     /// [`Write::Expire`](super::Write::Expire) removes them. `options` names no directory.
     pub fn replica(options: Options) -> Result<Self, OpenError> {
         memory::configure_allocator();
+        memory::keep_working_memory();
         let catalog = Catalog {
             replicated: true,
             ..Catalog::default()

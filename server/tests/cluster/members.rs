@@ -70,6 +70,28 @@ fn the_leader_is_replaced_and_the_newcomer_votes() {
     assert_eq!(nodes.client(kept).keys("/v1"), set_of(&["before", "after"]));
 }
 
+/// Each newcomer replays lists of members whose addresses other nodes have taken since.
+#[test]
+fn all_founders_are_replaced_at_their_own_addresses() {
+    let mut nodes = Nodes::three(&[]);
+    nodes.client(1).add("/v1", &["from the founders"]);
+    let voters_seen_by = |nodes: &Nodes, place| {
+        let members = nodes.view(place)["members"].clone();
+        let votes = |member: &&Value| member["role"] == "voter";
+        members.as_array().unwrap().iter().filter(votes).count()
+    };
+    for place in FOUNDERS {
+        let [asked, _] = all_but(place);
+        nodes.stop(place);
+        nodes.remove_member(asked, place);
+        nodes.start_with(place, &mut nodes.command(place + 3));
+        nodes.put_member(asked, place + 3, nodes.network.address(place));
+        nodes.wait_until_ready(place);
+        eventually("the newcomer votes", || voters_seen_by(&nodes, place) == 3);
+    }
+    assert_eq!(nodes.client(3).keys("/v1"), set_of(&["from the founders"]));
+}
+
 #[test]
 fn a_member_moves_to_another_address() {
     let mut nodes = Nodes::three(&[]);

@@ -67,10 +67,12 @@ fn a_snapshot_taken_under_load_is_of_exactly_one_entry() {
     let mut nodes = Nodes::three(&[]);
     let mut client = nodes.client(1);
     client.add("/v1/sets/chain", &["0"]);
-    let ballast = numbered(&"x".repeat(8000), 2500);
+    let ballast = numbered(&"x".repeat(8000), 250);
     let mut filler = nodes.client(2);
     let filling = std::thread::spawn(move || {
-        (ballast.chunks(50)).for_each(|keys| filler.add("/v1/sets/ballast", keys));
+        for keys in ballast.chunks(50).cycle().take(60) {
+            filler.add("/v1/sets/ballast", keys);
+        }
     });
     let has_snapshot = |id| nodes.data(id).join("cluster/snapshot").exists();
     let mut links = 0;
@@ -87,6 +89,6 @@ fn a_snapshot_taken_under_load_is_of_exactly_one_entry() {
     nodes.start_all(&FOUNDERS);
     for mut client in FOUNDERS.map(|id| nodes.client(id)) {
         assert_eq!(client.keys("/v1/sets/chain"), set_of(&[links.to_string()]));
-        assert_eq!(client.look("/v1/sets/ballast/stats")["keys"], 2500);
+        assert_eq!(client.look("/v1/sets/ballast/stats")["keys"], 250);
     }
 }

@@ -22,10 +22,12 @@ pub(in crate::cluster) enum Kind {
     Rejected,
     /// The call was sent, and its outcome is not known.
     Lost,
+    /// Another node is at the address. The caller's list of members may only be out of date.
+    Misdirected,
 }
 
 wire_struct!(Failure { kind, reason });
-wire_enum!(Kind { 0 => Absent, 1 => Busy, 2 => Mismatch, 3 => Rejected, 4 => Lost });
+wire_enum!(Kind { 0 => Absent, 1 => Busy, 2 => Mismatch, 3 => Rejected, 4 => Lost, 5 => Misdirected });
 
 impl Kind {
     pub fn because(self, reason: impl ToString) -> Failure {
@@ -39,6 +41,9 @@ impl Kind {
 impl Failure {
     /// Whether it will last until somebody acts.
     pub fn is_refusal(&self) -> bool {
-        matches!(self.kind, Kind::Mismatch | Kind::Rejected)
+        matches!(
+            self.kind,
+            Kind::Mismatch | Kind::Rejected | Kind::Misdirected
+        )
     }
 }

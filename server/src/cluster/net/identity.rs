@@ -68,7 +68,7 @@ impl Identity {
     pub(super) fn judge(&self, caller: &Hello) -> Result<(), Failure> {
         let (me, them) = (self.id, caller.node);
         if caller.other != me {
-            return Err(Kind::Mismatch.because(format!(
+            return Err(Kind::Misdirected.because(format!(
                 "node {them} looks for node {} at the address of node {me}. Check --node-id and \
                  the addresses",
                 caller.other

@@ -15,36 +15,58 @@ pub(super) trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
 
 impl<S: AsyncRead + AsyncWrite + Unpin + Send> Stream for S {}
 
-pub(in crate::cluster) struct Link(BufReader<Box<dyn Stream>>);
+/// A link keeps a buffer up to this size for its next message, which spares the page faults.
+const KEPT_BYTES: usize = 4 << 20;
+
+pub(in crate::cluster) struct Link {
+    stream: BufReader<Box<dyn Stream>>,
+    buffer: Vec<u8>,
+}
 
 impl Link {
     pub(super) fn over(stream: impl Stream + 'static) -> Self {
-        Self(BufReader::new(Box::new(stream)))
+        Self {
+            stream: BufReader::new(Box::new(stream)),
+            buffer: Vec::new(),
+        }
     }
 
     /// Sends what `fill` writes, after its length.
     pub(super) async fn send(&mut self, fill: impl FnOnce(&mut Vec<u8>)) -> io::Result<()> {
-        let mut message = Vec::with_capacity(256);
+        let mut message = std::mem::take(&mut self.buffer);
         message.extend([0; 4]);
         fill(&mut message);
         let length = u32::try_from(message.len() - 4).map_err(io::Error::other)?;
         message[..4].copy_from_slice(&length.to_le_bytes());
-        self.0.write_all(&message).await?;
-        self.0.flush().await
+        self.stream.write_all(&message).await?;
+        self.recycle(message);
+        self.stream.flush().await
     }
 
     pub(super) async fn receive(&mut self, most: usize) -> io::Result<Vec<u8>> {
-        let length = self.0.read_u32_le().await? as usize;
+        let length = self.stream.read_u32_le().await? as usize;
         if length > most {
             return Err(malformed());
         }
-        let mut message = vec![0; length];
-        self.0.read_exact(&mut message).await?;
+        let mut message = std::mem::take(&mut self.buffer);
+        message.resize(length, 0);
+        self.stream.read_exact(&mut message).await?;
         Ok(message)
     }
 
+    /// Takes back a message that is no longer needed.
+    pub(super) fn recycle(&mut self, mut message: Vec<u8>) {
+        if (self.buffer.capacity()..=KEPT_BYTES).contains(&message.capacity()) {
+            message.clear();
+            self.buffer = message;
+        }
+    }
+
     pub(super) async fn reply<T: Owned>(&mut self) -> io::Result<Result<T, Failure>> {
-        Wire::from_wire(&self.receive(MAX_MESSAGE_BYTES).await?).ok_or_else(malformed)
+        let message = self.receive(MAX_MESSAGE_BYTES).await?;
+        let reply = Wire::from_wire(&message).ok_or_else(malformed);
+        self.recycle(message);
+        reply
     }
 
     pub async fn call<C: Call>(&mut self, call: &C) -> Result<C::Reply, Failure> {
@@ -62,7 +84,7 @@ impl Link {
 
     /// Whether an idle link is still open, as far as has been heard.
     pub(super) fn is_open(&mut self) -> bool {
-        self.0.fill_buf().now_or_never().is_none()
+        self.stream.fill_buf().now_or_never().is_none()
     }
 }
 

@@ -3,11 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::BoxFuture;
+use futures_util::stream::{self, BoxStream, FusedStream};
+use futures_util::{FutureExt, Stream, StreamExt};
 use openraft::errors::{RPCError, ReplicationClosed, StreamingError, Unreachable};
-use openraft::network::RPCOption;
+use openraft::network::{RPCOption, stream_append_sequential};
 use openraft::raft::{
-    AppendEntriesRequest, AppendEntriesResponse, SnapshotResponse, TransferLeaderRequest,
-    TransferLeaderResponse, VoteRequest, VoteResponse,
+    AppendEntriesRequest, AppendEntriesResponse, SnapshotResponse, StreamAppendResult,
+    TransferLeaderRequest, TransferLeaderResponse, VoteRequest, VoteResponse,
 };
 use openraft::type_config::alias::SnapshotOf;
 use openraft::{RaftNetworkFactory, RaftNetworkV2};
@@ -77,6 +80,20 @@ impl RaftNetworkV2<Types> for Remote {
         self.call(request, mebibytes).await
     }
 
+    fn stream_append<'s, S>(
+        &'s mut self,
+        requests: S,
+        option: RPCOption,
+    ) -> BoxFuture<'s, Result<Replies<'s>, RPCError<Types>>>
+    where
+        S: Stream<Item = AppendEntriesRequest<Types>> + Send + Unpin + 'static,
+    {
+        let requests = stream::unfold(requests.fuse(), |mut requests| async {
+            Some((next_worth_sending(&mut requests).await?, requests))
+        });
+        stream_append_sequential(self, Box::pin(requests), option)
+    }
+
     async fn vote(
         &mut self,
         request: VoteRequest<Types>,
@@ -123,6 +140,21 @@ impl RaftNetworkV2<Types> for Remote {
             },
         }
     }
+}
+
+type Replies<'s> = BoxStream<'s, Result<StreamAppendResult<Types>, RPCError<Types>>>;
+
+/// Each commit brings a request with no entries, to announce it. Under load the next entry is only
+/// a turn of the event loop away, announces it too, and would wait for that round trip.
+async fn next_worth_sending(
+    requests: &mut (impl FusedStream<Item = AppendEntriesRequest<Types>> + Unpin),
+) -> Option<AppendEntriesRequest<Types>> {
+    let request = requests.next().await?;
+    if !request.entries.is_empty() {
+        return Some(request);
+    }
+    tokio::task::yield_now().await;
+    Some(requests.next().now_or_never().flatten().unwrap_or(request))
 }
 
 pub(super) fn stopped(error: impl ToString) -> Failure {

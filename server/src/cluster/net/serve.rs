@@ -40,6 +40,7 @@ pub(in crate::cluster) async fn serve(
         Ok((mut link, caller)) => loop {
             let message = timeout(2 * IDLE_LIFE, link.receive(MAX_MESSAGE_BYTES)).await??;
             dispatch(&mut link, &node, &caller, &message).await?;
+            link.recycle(message);
         },
         Err(failure) if failure.is_refusal() => node.peers.complain(&failure),
         Err(_) => {}

@@ -85,6 +85,11 @@ impl Log {
         self.records.lock().on_disk_size()
     }
 
+    #[cfg(test)]
+    pub(super) fn syncs(&self) -> u64 {
+        self.records.lock().stat().flush_metrics.sync_batch_count
+    }
+
     pub async fn sync(&self) -> io::Result<()> {
         sync(&self.records).await
     }

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use openraft::LogIdOptionExt;
 use parking_lot::{Mutex, RwLock};
+use pinstripe_table::ResizeMode;
 use tokio::sync::watch;
 
 use super::folder::unusable;
@@ -17,10 +18,14 @@ use crate::cluster::commands::{self, Commands};
 use crate::cluster::types::{Answers, Entry, LogId, Membership, Payload, SnapshotMeta};
 use crate::cluster::wire::Wire;
 use crate::log::DumpWriter;
-use crate::store::{self, DEFAULT_SET, Error, Millis, Progress, Reply, Store, Write};
+use crate::store::{
+    self, Answer, DEFAULT_SET, Error, Millis, Progress, Reply, SetInfo, Store, Write,
+};
 
 /// An entry up to this size is applied sooner than another thread would wake.
 const QUICK_BYTES: usize = 16 << 10;
+/// Rehashing more than this would hold up heartbeats, and a single key can bring a rehash on.
+const QUICK_REHASH_BYTES: u64 = 16 << 20;
 
 pub(in crate::cluster) struct Replica {
     pub store: Store,
@@ -119,8 +124,22 @@ impl Replica {
         let Payload::Normal(batch) = &entry.payload else {
             return true;
         };
-        let expires = |all: Commands<'_>| all.expires() || all.now < self.clock.load(SeqCst);
-        batch.0.len() <= QUICK_BYTES && !Commands::from_wire(&batch.0).is_some_and(expires)
+        let is_slow = |all: Commands<'_>| {
+            all.expires()
+                || all.now < self.clock.load(SeqCst)
+                || all.sets().any(|set| self.may_rehash_much(set))
+        };
+        batch.0.len() <= QUICK_BYTES && !Commands::from_wire(&batch.0).is_some_and(is_slow)
+    }
+
+    fn may_rehash_much(&self, set: &str) -> bool {
+        let most = self.store.live_bytes();
+        let at_once = |info: SetInfo| match info.layout.resize {
+            ResizeMode::Incremental => most / info.layout.stripes as u64,
+            _ => most,
+        };
+        most > QUICK_REHASH_BYTES
+            && (self.store.describe(set).wait()).is_ok_and(|it| at_once(it) > QUICK_REHASH_BYTES)
     }
 
     pub(super) fn apply(&self, entry: Entry) -> io::Result<Answers> {
@@ -160,17 +179,34 @@ impl Replica {
             housekeeping(Write::Expire, before);
         }
         self.clock.store(all.now, SeqCst);
-        let answer = |(position, &(limit, bytes))| {
-            commands::decode(bytes, |set, write| {
+        let mut answers = Vec::with_capacity(all.writes.len());
+        while let Some(&(limit, bytes)) = all.writes.get(answers.len()) {
+            let position = answers.len();
+            let apply = |set: &str, write: Write<'_>| {
                 let command = all.command(position, set, write);
                 match limit {
                     None => self.store.apply(&command),
                     Some(limit) => self.store.answer_without_room(&command, Error::from(limit)),
                 }
                 .wait()
-            })
-        };
-        all.writes.iter().enumerate().map(answer).collect()
+            };
+            let run = all.inserts_from(position);
+            if run.counts.is_empty() {
+                answers.push(commands::decode(bytes, apply)?);
+                continue;
+            }
+            let (keys, ttl) = (&run.keys, run.ttl);
+            match apply(run.set, Write::Insert { keys, ttl }) {
+                Ok(Answer::Results(results)) => {
+                    let mut results = results.into_iter();
+                    let share =
+                        |&count| Ok(Answer::Results(results.by_ref().take(count).collect()));
+                    answers.extend(run.counts.iter().map(share));
+                }
+                refusal => answers.extend(std::iter::repeat_n(refusal, run.counts.len())),
+            }
+        }
+        Some(answers)
     }
 
     /// Writes a snapshot while entries go on being applied. It shows the state at its end.
