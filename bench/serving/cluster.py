@@ -7,33 +7,37 @@ Rates count keys. In brackets are the cores that the nodes used, 100% being one.
 rows:
   insert        one key a request
   batch-insert  1,000 keys a request, beside etcd's largest transaction, of 128
+  kill, pause   the wait for a follower's next write after the leader is killed or stopped
+  alone         the wait for a leader's 503 after the other two are stopped
 """
 
 import json
 import os
 import secrets
+import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
+from statistics import median
 
 import clients
 import etcd
 import servers
 from clients import Sample
-from compare import Options, begin, report, take_turns
+from compare import Options, begin, print_row, report, take_turns
 from servers import ALL_CORES, Server
 
 NODES = (1, 2, 3)
 
 
 @contextmanager
-def leader_of(
+def running(
     ports: Sequence[int],
     command: Callable[[int], Sequence[object]],
     leads: Callable[[Server], bool],
-) -> Iterator[Server]:
-    """Starts `command(node)` for each node. Yields the leader, with the processes of them all."""
+) -> Iterator[list[Server]]:
+    """Starts `command(node)` for each node. Yields them with the leader first."""
 
     def start(node: int, port: int) -> Server:
         return stack.enter_context(
@@ -51,10 +55,15 @@ def leader_of(
             if time.monotonic() > deadline:
                 raise SystemExit(f"{command(1)[0]} elected no leader")
             time.sleep(0.05)
-        yield Server(leaders[0].port, [node.pids[0] for node in nodes], ALL_CORES)
+        yield sorted(nodes, key=lambda node: node is not leaders[0])
 
 
-def ours(batch: int, seconds: int) -> Sample:
+def as_one(nodes: list[Server]) -> Server:
+    """The leader, with the processes of them all."""
+    return Server(nodes[0].port, [node.pids[0] for node in nodes], ALL_CORES)
+
+
+def pinstripe() -> AbstractContextManager[list[Server]]:
     ports = servers.free_ports(len(NODES))
     peers = ",".join(f"{node}=127.0.0.1:{ports[node - 1]}" for node in NODES)
     shared = [
@@ -71,9 +80,13 @@ def ours(batch: int, seconds: int) -> Sample:
         view = json.loads(server.ask("GET", "/v1/cluster"))
         return bool(view["leader"] == view["node"])
 
-    with leader_of(ports, command, leads) as leader:
+    return running(ports, command, leads)
+
+
+def ours(batch: int, seconds: int) -> Sample:
+    with pinstripe() as nodes:
         return clients.load_test(
-            leader, seconds, f"{clients.NEW_KEYS} --batch {batch} --threads 1"
+            as_one(nodes), seconds, f"{clients.NEW_KEYS} --batch {batch} --threads 1"
         )
 
 
@@ -98,7 +111,8 @@ def theirs(batch: int, seconds: int) -> Sample:
     def leads(server: Server) -> bool:
         return servers.metric(server, "etcd_server_is_leader") == 1
 
-    with leader_of(ports[: len(NODES)], command, leads) as leader:
+    with running(ports[: len(NODES)], command, leads) as nodes:
+        leader = as_one(nodes)
         meter = clients.Meter(leader)
         return Sample(
             etcd.insert(leader.port, clients.CONNECTIONS, batch, seconds), meter.busy()
@@ -123,9 +137,60 @@ def row(measure: str, batch: int, target: float, options: Options) -> None:
     )
 
 
+def takes_a_write(node: Server) -> bool:
+    return servers.answers(node, lambda node: node.ask("PUT", "/v1/keys/a"))
+
+
+def wait_until_it_writes(node: Server) -> None:
+    deadline = time.monotonic() + 30
+    while not takes_a_write(node):
+        if time.monotonic() > deadline:
+            raise SystemExit("the cluster takes no write")
+
+
+def failover(fault: signal.Signals) -> float:
+    with pinstripe() as (leader, follower, other):
+        for node in leader, other, follower:
+            wait_until_it_writes(node)
+        since = time.monotonic()
+        os.kill(leader.pids[0], fault)
+        wait_until_it_writes(follower)
+        return time.monotonic() - since
+
+
+def refusal() -> float:
+    with pinstripe() as (leader, *followers):
+        wait_until_it_writes(leader)
+        for follower in followers:
+            os.kill(follower.pids[0], signal.SIGSTOP)
+        since = time.monotonic()
+        if takes_a_write(leader):
+            raise SystemExit("a node took a write without a majority")
+        return time.monotonic() - since
+
+
+def wait_row(
+    measure: str, wait: Callable[[], float], target: int, options: Options
+) -> None:
+    """The longest wait must meet the target."""
+    waits = [wait() for _ in range(options.rounds)]
+    figures = [
+        f"{median(waits):.2f} s",
+        "",
+        "",
+        "",
+        f"{min(waits):.2f}-{max(waits):.2f}",
+    ]
+    met = "yes" if max(waits) <= target else "NO"
+    print_row([measure, *figures, f"≤ {target} s", met])
+
+
 ROWS = {
     "insert": partial(row, "Single insert, 3 nodes", 1, 5),
     "batch-insert": partial(row, "Insert of 1,000, 3 nodes", 1000, 50),
+    "kill": partial(wait_row, "Leader killed", lambda: failover(signal.SIGKILL), 3),
+    "pause": partial(wait_row, "Leader paused", lambda: failover(signal.SIGSTOP), 3),
+    "alone": partial(wait_row, "503 without a majority", refusal, 5),
 }
 
 
