@@ -28,6 +28,21 @@ compose() {
   fi
 }
 
+# The caller's settings must not reach the servers. Nor must a .env file, so pass an empty --env-file.
+forget_settings() {
+  local name
+  for name in "${!PINSTRIPE_@}"; do [ "$name" = PINSTRIPE_IMAGE ] || unset "$name"; done
+}
+
+# expect WHAT WANTED COMMAND...: the command's output must match the pattern.
+expect() {
+  local got
+  got=$("${@:3}") || true
+  # shellcheck disable=SC2053
+  [[ $got == $2 ]] || { echo "FAILED: $1: wanted $2, got $got" >&2 && exit 1; }
+  echo "ok: $1"
+}
+
 # Lists what a build needs of the system: a few programs, their libraries, and C's headers and archives.
 builder_system_files() {
   local -a programs

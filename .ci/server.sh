@@ -20,7 +20,7 @@ trap stop_servers EXIT
 
 # start_cluster: starts three nodes, and sets the arrays $node_urls and $node_pids once they are ready.
 start_cluster() {
-  local node peers= deadline=$((SECONDS + 60))
+  local node peers='' deadline=$((SECONDS + 60))
   local -a ports
   need curl curl
   read -ra ports < <(free_ports 3)
