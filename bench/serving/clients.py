@@ -24,6 +24,8 @@ class Sample:
     value: float
     #: The share of its core that the server used. Well below 1, something else set the pace.
     busy: float | None = None
+    #: The share of the time for which a hypervisor withheld a core.
+    stolen: float = 0
 
 
 class Meter:

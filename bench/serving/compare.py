@@ -88,6 +88,8 @@ def report(
     ratios = [a.value / b.value for a, b in zip(ours, theirs, strict=True)]
     ratio = median(ratios)
     met = ratio <= target if latency else ratio >= target
+    # With a thousandth of the time taken away, the p99.9 is the host's and not the server's.
+    is_moot = any(median(s.stolen for s in side) > 0.001 for side in (ours, theirs))
     print_row(
         [
             measure,
@@ -97,7 +99,7 @@ def report(
             f"{ratio:.2f}",
             f"{min(ratios):.2f}-{max(ratios):.2f}",
             f"{'≤' if latency else '≥'} {target}",
-            "yes" if met else "NO",
+            "?" if is_moot else "yes" if met else "NO",
         ]
     )
 
@@ -105,7 +107,7 @@ def report(
 def figure(samples: list[Sample], latency: bool) -> str:
     value = median(sample.value for sample in samples)
     if latency:
-        return f"{value:,.0f} µs"
+        return f"{value:,.0f} µs ({median(sample.stolen for sample in samples):.1%})"
     rate = f"{value / 1e6:.2f} M/s" if value >= 1e6 else f"{value / 1e3:.1f} K/s"
     return f"{rate} ({median(sample.busy or 0 for sample in samples):.0%})"
 

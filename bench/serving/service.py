@@ -10,7 +10,8 @@ rows:
   batch-insert  the same, 1,000 keys a request
   memory        resident bytes a key, from --keys to ten times as many
   growth, compaction, import
-                p99.9 of 10,000 single reads a second meanwhile, beside a quiet server's
+                p99.9 of 10,000 single reads a second meanwhile, beside a quiet server's;
+                in brackets is the time that a hypervisor took, above 0.1% of which it is moot
 
 tables of their own:
   sizes         the server's cost, from a tenth of --keys to a hundred times as many (3 GB)

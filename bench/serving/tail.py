@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import clients
 import servers
@@ -53,6 +54,10 @@ def compaction(server: Server, _path: str, until: float) -> None:
         raise SystemExit("no compaction finished in the time given: raise --seconds")
 
 
+def stolen_seconds() -> float:
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def p999(options: Options, disturb: Disturbance) -> Sample:
     flags = f"--keys {options.space} --mix 100/0/0 --rate {RATE}"
     # The thread that disturbs gives way to the client, whose lateness would count as latency.
@@ -67,9 +72,11 @@ def p999(options: Options, disturb: Disturbance) -> Sample:
                 server, range(2 * options.keys + 2_000_000), "ballast"
             )
         with clients.load_test_under_way(server, options.seconds, flags) as run:
+            stolen_before = stolen_seconds()
             # It ends a little early, because the load test deletes its set when it is done.
             until = time.monotonic() + 0.9 * options.seconds
             sets = json.loads(server.ask("GET", "/v1/sets"))["sets"]
             [name] = [s["name"] for s in sets if s["name"].startswith("loadtest-")]
             lowly.submit(disturb, server, f"/v1/sets/{name}", until).result()
-    return Sample(run["latency_us"]["p999"])
+        stolen = (stolen_seconds() - stolen_before) / options.seconds
+    return Sample(run["latency_us"]["p999"], stolen=stolen)

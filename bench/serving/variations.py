@@ -27,6 +27,16 @@ def cost(samples: list[Sample]) -> float:
     return median((sample.busy or 0) / sample.value for sample in samples)
 
 
+def wait_until_idle(server: Server) -> None:
+    """After a doubling, it moves the last stripes in the background."""
+    for _ in range(240):
+        meter = clients.Meter(server)
+        time.sleep(0.5)
+        if meter.busy() < 0.05:
+            return
+    raise SystemExit("the server is still busy two minutes after an import")
+
+
 def at_size(keys: int, options: Options) -> list[str]:
     path, seconds = f"/v1/sets/{SET}", options.seconds
     with servers.pinstripe(durable=False) as server:
@@ -34,6 +44,7 @@ def at_size(keys: int, options: Options) -> list[str]:
         server.ask("POST", f"{path}/import", even_keys(keys))
         importing = time.monotonic() - started
         keys = json.loads(server.ask("GET", f"{path}/stats"))["keys"]
+        wait_until_idle(server)
         samples = take_turns(
             options.rounds,
             {
