@@ -82,7 +82,7 @@ impl Arena {
     #[inline]
     pub(super) fn end(&self) -> Offset {
         let end = self.bytes.len().try_into();
-        end.expect("the owner stops inserting when a set is full")
+        end.expect("a stripe holds at most 4 GiB of keys: start with more --stripes")
     }
 
     /// Where the record after this one starts, or will.

@@ -38,6 +38,10 @@ pub(super) struct Shard {
     /// That of the last removal, which is all that a key's absence depends on.
     pub removal_position: u64,
     /// The records that have a deadline, earliest first. Removed ones are skipped when they come up.
+    #[expect(
+        clippy::box_collection,
+        reason = "a third of the size while there is none"
+    )]
     deadlines: Option<Box<BinaryHeap<Due>>>,
     migration: Option<Box<Migration>>,
 }
@@ -196,8 +200,8 @@ impl Shard {
         if self.find_live(key, edit).is_some() {
             return false;
         }
-        // Tidying normally comes first. This bounds the arena where it does not.
-        self.compact_if_wasting_one_in(2);
+        // Tidying normally comes first. This bounds the arena where it does not, as in a replay.
+        self.compact_if_wasting_one_in(if self.is_nearly_full() { 16 } else { 2 });
         let offset = self.arena.push(key.bytes, deadline);
         self.chains.add(key.place, offset);
         if let Some(deadline) = deadline {
