@@ -1,6 +1,5 @@
 //! One link of a chain: N entries, their tags, and the way to the next link.
 
-use std::hint::{black_box, select_unpredictable};
 use std::mem::MaybeUninit;
 use std::num::NonZeroU8;
 
@@ -70,15 +69,13 @@ impl<T, const N: usize> Link<T, N> {
     #[inline(always)]
     pub(super) fn guess(&self, tag: NonZeroU8, is_wanted: impl Fn(&T) -> bool) -> Option<bool> {
         let matching = self.header.matching(tag.get(), N);
-        let Some(slot) = matching.or(self.header.occupied(N)).next() else {
-            return Some(false);
-        };
+        if matching.beyond_first() | self.header.leads_to(tag.get(), N) != 0 {
+            return None;
+        }
+        let slot = matching.or(self.header.occupied(N)).next();
         // SAFETY: the slot is below N and its tag is not 0.
-        let is_found = is_wanted(unsafe { self.slots.get_unchecked(slot).assume_init_ref() });
-        let elsewhere = matching.beyond_first() | self.header.leads_to(tag.get(), N);
-        // The black box keeps the compiler from turning this back into a branch on `is_found`.
-        let doubt = black_box(select_unpredictable(is_found, 0, elsewhere));
-        (doubt == 0).then_some(is_found)
+        let entry = slot.map(|slot| unsafe { self.slots.get_unchecked(slot).assume_init_ref() });
+        Some(entry.is_some_and(is_wanted))
     }
 
     /// Every entry, with its slot.

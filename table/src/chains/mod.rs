@@ -95,12 +95,12 @@ impl<T, const N: usize> Chains<T, N> {
     /// `is_wanted` of any.
     #[inline(always)]
     pub(crate) fn contains(&self, place: Place, is_wanted: impl Fn(&T) -> bool) -> bool {
-        if size_of::<T>() <= 8
-            && !std::mem::needs_drop::<T>()
-            && let Some(head) = self.heads.get(place.bucket(self.heads.len()))
-            && let Some(answer) = head.guess(place.tag, &is_wanted)
-        {
-            return answer;
+        if size_of::<T>() <= 8 && !std::mem::needs_drop::<T>() {
+            let head = self.heads.get(place.bucket(self.heads.len()));
+            match head.and_then(|head| head.guess(place.tag, &is_wanted)) {
+                Some(answer) => return answer,
+                None => std::hint::cold_path(),
+            }
         }
         self.find(place, is_wanted).is_some()
     }

@@ -31,7 +31,11 @@ impl Hint {
     #[inline]
     pub(super) fn prefetch<B>(&self, place: Place) {
         let start = self.start.load(Ordering::Relaxed).cast::<B>();
-        prefetch(start.wrapping_add(place.bucket(self.k())).cast());
+        let bucket = start.wrapping_add(place.bucket(self.k())).cast::<u8>();
+        // A link of strings is three lines, and only its first would say which other is needed.
+        for line in 0..size_of::<B>().div_ceil(64).min(3) {
+            prefetch(bucket.wrapping_add(64 * line));
+        }
     }
 }
 

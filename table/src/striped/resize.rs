@@ -70,6 +70,7 @@ impl<C: Contents, S, L: StripeLock> Striped<C, S, L> {
 
     /// Deciding reads all n stripes, and near the limit half of them are full. So they take turns,
     /// and the table decides once in n to 8n changes: more often while it is small.
+    #[inline(never)]
     fn has_turn(&self, stripe: usize, k: usize, clock: u64, step: u64) -> bool {
         let spacing = (k as u64 / 8).clamp(1, 8);
         let period = spacing * self.stripes().next_power_of_two() as u64;
