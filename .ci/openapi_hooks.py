@@ -1,7 +1,7 @@
 """Tells schemathesis the few rules of the API that no schema can state."""
 
 import schemathesis
-from schemathesis.core.failures import Failure
+from schemathesis.core.failures import AcceptedNegativeData, Failure
 from schemathesis.openapi.checks import RejectedPositiveData
 
 # A request that fits the schema may be refused with these words, and with no others.
@@ -21,6 +21,12 @@ def filter_failure(
     response: schemathesis.Response,
 ) -> bool:
     """Whether to report the failure."""
+    if (
+        isinstance(failure, AcceptedNegativeData)
+        and "Missing request body" in failure.message
+    ):
+        # With `keep`, no body is an empty list: the end of a pipeline that had no lines.
+        return "keep=" not in (response.request.url or "")
     return not (
         isinstance(failure, RejectedPositiveData)
         and any(rule in response.text for rule in UNSTATED_RULES)
