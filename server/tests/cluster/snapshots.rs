@@ -66,11 +66,13 @@ fn a_node_far_behind_catches_up_from_a_snapshot() {
 fn a_snapshot_taken_under_load_is_of_exactly_one_entry() {
     let mut nodes = Nodes::three(&[]);
     let mut client = nodes.client(1);
-    client.add("/v1/sets/chain", &["0"]);
+    client.add("/v1/sets/a-chain", &["0"]);
+    // These are written after the chain, and take long enough for it to move on meanwhile.
+    (numbered("", 100_000).chunks(10_000)).for_each(|keys| client.add("/v1/sets/ballast", keys));
     let ballast = numbered(&"x".repeat(8000), 250);
     let mut filler = nodes.client(2);
     let filling = std::thread::spawn(move || {
-        for keys in ballast.chunks(50).cycle().take(60) {
+        for keys in ballast.chunks(50).cycle().take(75) {
             filler.add("/v1/sets/ballast", keys);
         }
     });
@@ -79,7 +81,7 @@ fn a_snapshot_taken_under_load_is_of_exactly_one_entry() {
     eventually("every node has written a snapshot", || {
         let [old, new] = [links, links + 1].map(|link: u64| [link.to_string()]);
         let step = serde_json::json!({"if_present": old, "remove": old, "insert": new});
-        client.ensure("POST", "/v1/sets/chain/transact", "", &step.to_string());
+        client.ensure("POST", "/v1/sets/a-chain/transact", "", &step.to_string());
         links += 1;
         filling.is_finished() && FOUNDERS.into_iter().all(has_snapshot)
     });
@@ -88,7 +90,10 @@ fn a_snapshot_taken_under_load_is_of_exactly_one_entry() {
     nodes.kill_all(&FOUNDERS);
     nodes.start_all(&FOUNDERS);
     for mut client in FOUNDERS.map(|id| nodes.client(id)) {
-        assert_eq!(client.keys("/v1/sets/chain"), set_of(&[links.to_string()]));
-        assert_eq!(client.look("/v1/sets/ballast/stats")["keys"], 250);
+        assert_eq!(
+            client.keys("/v1/sets/a-chain"),
+            set_of(&[links.to_string()])
+        );
+        assert_eq!(client.look("/v1/sets/ballast/stats")["keys"], 100_250);
     }
 }
