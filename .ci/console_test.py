@@ -219,7 +219,7 @@ class ConsoleTest(unittest.TestCase):
         os.kill(int(pids[other]), signal.SIGSTOP)
         self.page.open(urls[0], 390, "dark")
         self.page.sees_part("#cluster-summary", "No leader")
-        self.page.sees_part("#trouble", "leader")
+        self.page.sees_part("#trouble", "nothing was applied")
         self.page.screenshot("cluster-without-leader")
 
     def test_a_guarded_server_asks_for_its_token(self) -> None:
