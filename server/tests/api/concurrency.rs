@@ -46,7 +46,10 @@ fn of_64_racing_clients_one_wins_each_key_with_any_settings() {
                     .send("PUT", &set, JSON, settings.to_string())
                     .json(201);
                 let keys = sorted(numbered("", 0..count));
-                assert!(winners(&server, &set, &keys, teams) == keys, "{set}");
+                // One resize can double a table several times, so a single race may see only one.
+                for half in keys.chunks(keys.len() / 2) {
+                    assert!(winners(&server, &set, half, teams) == half, "{set}");
+                }
                 let stats = client.get(&format!("{set}/stats")).json(200);
                 assert!(stats["resizes"].as_u64() >= Some(2), "{set}");
             }
