@@ -60,15 +60,20 @@ impl Region {
     pub(super) fn take(self: Arc<Self>, bytes: usize) -> Option<Piece> {
         let index =
             (bytes == self.piece_bytes).then(|| self.taken.fetch_add(1, Ordering::Relaxed))?;
-        (index < self.pieces).then_some(Piece {
+        if index >= self.pieces {
+            // No piece may be made of it even to be dropped, which would zero another's pages.
+            return None;
+        }
+        Some(Piece {
             region: self,
             index,
         })
     }
 
     fn start_of(&self, index: usize) -> NonNull<c_void> {
+        assert!(index < self.pieces);
         let padding = self.mapping.addr().get().wrapping_neg() % HUGE_PAGE;
-        // SAFETY: the mapping holds the padding and every piece, and no index is beyond the last.
+        // SAFETY: the mapping holds the padding and every piece.
         unsafe { self.mapping.byte_add(padding + index * self.piece_bytes) }
     }
 }
@@ -91,5 +96,25 @@ impl Drop for Piece {
         let bytes = self.region.piece_bytes;
         // SAFETY: these pages are this piece's alone, and are never used again.
         unsafe { libc::madvise(self.start().as_ptr(), bytes, libc::MADV_DONTNEED) };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_region_that_has_run_out_touches_nothing_beyond_its_pieces() {
+        // SAFETY: `sysconf` has no preconditions.
+        let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+        let region = Arc::new(Region::new(page, 2).unwrap());
+        // SAFETY: the padding is less than a huge page, so the mapping has a page after the pieces.
+        let beyond = unsafe { region.start_of(1).byte_add(page).cast::<u8>().as_ptr() };
+        // SAFETY: that page is in no piece.
+        unsafe { beyond.write_volatile(7) };
+        let taken = [(); 3].map(|()| region.clone().take(page).is_some());
+        assert_eq!(taken, [true, true, false]);
+        // SAFETY: as for the write.
+        assert_eq!(unsafe { beyond.read_volatile() }, 7);
     }
 }
